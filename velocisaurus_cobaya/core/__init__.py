@@ -1,0 +1,1 @@
+"""What models, inference and catalogues share: names, errors, grids and the file reader."""

@@ -1,0 +1,96 @@
+"""Working out how a text table was saved: its separator, its decimal mark and its header."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+_SEPARATORS = ("\t", ";", None, ",", "|")  # None is any white space. Earlier ones win a tie.
+_MISSING = {"", "na", "n/a", "null", "none", "-", "--"}
+_COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+([eEdD][-+]?\d+)?")
+_POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+([eEdD][-+]?\d+)?")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")
+_UNIT = re.compile(r"\[[^]]*]|\([^)]*\)+(\^\S+)?")
+
+
+def uncommented(line: str) -> str:
+    line = line.replace("#N/A", "nan").partition("#")[0].replace("−", "-")
+    return "" if line.lstrip().startswith("%") else line.strip(" \r\n\x1a\ufeff")
+
+
+def normalized(name: str) -> str:
+    """A column name without its case, its quotes or its choice of word separator."""
+    name = unicodedata.normalize("NFKC", name).casefold().replace("σ", "sigma")
+    return re.sub(r"[\s-]+", "_", name.strip().strip("\"'").strip())
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    decimal_comma: bool
+
+    def cells(self, line: str) -> list[str]:
+        if '"' in line:
+            rows = csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
+            return [cell.strip() for cell in next(rows)]
+        return [cell.strip() for cell in line.split(self.separator)]
+
+    def number(self, cell: str) -> float | None:
+        """The cell's value, NaN if it is marked as missing, or None if it is text."""
+        if self.decimal_comma:
+            if _POINT_NUMBER.fullmatch(cell):
+                return None  # here a point would group thousands
+            cell = cell.replace(",", ".")
+        if "_" in cell:
+            return None
+        try:
+            return float(cell)
+        except ValueError:
+            if cell.casefold() in _MISSING:
+                return math.nan
+        try:
+            return float(_FORTRAN_EXPONENT.sub("e", cell))
+        except ValueError:
+            return None
+
+    def count_numbers(self, cells: Sequence[str]) -> int:
+        return sum(self.number(c) is not None for c in cells if c.casefold() not in _MISSING)
+
+
+def sniff(lines: Sequence[str]) -> tuple[Dialect, int, int] | None:
+    """The dialect of these uncommented lines, with the cells and the numbers in a usual row."""
+    best, best_score = None, 0.0
+    for separator in _SEPARATORS:
+        if separator and not any(separator in line for line in lines):
+            continue
+        rows = [Dialect(separator, False).cells(line) for line in lines]
+        commas, points = (
+            any(pattern.fullmatch(cell) for row in rows[len(rows) // 2 :] for cell in row)
+            for pattern in (_COMMA_NUMBER, _POINT_NUMBER)
+        )
+        dialect = Dialect(separator, commas and not points)
+        counts = [(len(row), n) for row in rows if (n := dialect.count_numbers(row))]
+        if not counts:
+            continue
+        width = Counter(size for size, _ in reversed(counts)).most_common(1)[0][0]
+        numbers = [n for size, n in counts if size == width]
+        if (score := sum(numbers) / width) > best_score:
+            best, best_score = (dialect, width, max(numbers)), score
+    return best
+
+
+def header_candidates(line: str, dialect: Dialect) -> list[list[str]]:
+    """The ways in which a line above the numbers might name the columns."""
+    text = re.sub(r"^[#%\s]*(columns?\s*:)?", "", line.strip(" \r\n"), flags=re.IGNORECASE)
+    text = _UNIT.sub("", text)
+    ways = (Dialect(separator, False) for separator in (dialect.separator, *_SEPARATORS))
+    return [[normalized(cell) for cell in way.cells(text)] for way in ways if text.strip()]
+
+
+def count_known(names: Sequence[str], known: Collection[str]) -> int:
+    """How many names are known, or 0 if the line reads like prose that happens to hold one."""
+    found = sum(name in known for name in names)
+    return found if found > 1 or (found and (names[0] in known or len(names) == 2)) else 0

@@ -1,0 +1,19 @@
+"""How bad input is reported."""
+
+import warnings
+
+
+class InputError(ValueError):
+    """An option, argument or file cannot be used. The message gives the cause and the cure."""
+
+
+class RangeError(InputError):
+    """A model was asked for a point outside the range in which its result holds."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but looks like a slip."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

@@ -1,0 +1,46 @@
+"""The models' parameters, and the default priors of those that enter linearly."""
+
+from typing import NamedTuple
+
+
+class LinearParameter(NamedTuple):
+    scale: float  # width of the default Gaussian prior
+    label: str
+    length_power: int  # the unit is (Mpc/h) to this power
+
+
+NONLINEAR = ("b1", "b2", "bs")
+
+LINEAR = {
+    "b3": LinearParameter(5, "b_3", 0),
+    "beta00": LinearParameter(100, r"\beta^0_0", 2),
+    "beta12": LinearParameter(100, r"\beta^1_2", 2),
+    "beta22": LinearParameter(100, r"\beta^2_2", 2),
+    "beta24": LinearParameter(100, r"\beta^2_4", 2),
+    "beta34": LinearParameter(100, r"\beta^3_4", 2),
+    "beta_fog": LinearParameter(1e3, r"\beta_\mathrm{FoG}", 4),
+    "s00": LinearParameter(500, "s^0_0", 3),
+    "s20": LinearParameter(1e5, "s^2_0", 5),
+    "s12": LinearParameter(1e5, "s^1_2", 5),
+    "s22": LinearParameter(1e5, "s^2_2", 5),
+    "s44": LinearParameter(1e6, "s^4_4", 7),
+    # The momentum auto-spectrum.
+    "s11": LinearParameter(1e5, "s_{11}", 5),
+    "beta_bulk": LinearParameter(30, r"\beta_\mathrm{bulk}", 2),
+    "beta_fog11": LinearParameter(1e3, r"\beta_\mathrm{FoG,11}", 4),
+    # SPT. The paper states no priors: these span about the range of the EFT terms they replace.
+    "A_fog": LinearParameter(200, r"A_\mathrm{FoG}", 2),
+    "B_fog": LinearParameter(3e4, r"B_\mathrm{FoG}", 4),
+}
+
+PARAMETERS = (*NONLINEAR, *LINEAR)
+
+# A product of parameters, each repeated as often as its power: ("b1", "b1", "beta_fog").
+Monomial = tuple[str, ...]
+
+
+def default_mean(name: str, z: float) -> float:
+    """The prior's mean: 0, but for the shot noise of the paper's sample that is nearer in z."""
+    if name != "s00":
+        return 0.0
+    return 1000.0 if z < 0.6 else 1500.0
