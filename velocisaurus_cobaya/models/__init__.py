@@ -1,0 +1,1 @@
+"""From a linear spectrum to the moments of the pairwise velocity."""

@@ -1,0 +1,238 @@
+"""What all models share: from a generating function P(k, μ; g) to moments and multipoles.
+
+    P,   v = −f ∂P/∂g / (kμ),   σ² = −f² ∂²P/∂g² / (kμ)²,   P11 = f² ∂²P/∂g_a∂g_b / (kμ)²
+
+at g = f in redshift space and g = 0 in real space.
+"""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core import checks
+from ..core.errors import InputError, RangeError
+from ..core.nodes import K_MAX, K_MIN
+from ..core.parameters import PARAMETERS, Monomial
+from ..core.statistics import MOMENTS, MU, PAIRWISE, STATISTICS, Moment, moments_of, projector
+from ..core.types import Array
+from .expansion import Expansion
+from .grid import Span
+from .spectrum import Spectrum
+
+# Each moment's place in a jet, and the sign with which that derivative enters.
+_DERIVATIVE = {"P": (0, 1), "v": (1, -1), "sigma2": (2, -1), "P11": (3, 1)}
+_ANGLES_AT_ONCE = 32  # bounds the memory for many scattered points
+
+
+class Model(ABC):
+    """An immutable prediction for one linear spectrum, linear in the monomials of its parameters."""
+
+    available: tuple[Moment, ...] = moments_of(PAIRWISE)
+
+    def __init__(
+        self, k_lin: ArrayLike, p_lin: ArrayLike, dynamics: str, bias_basis: str, k_cut: float
+    ) -> None:
+        self.dynamics = checks.choice("dynamics", dynamics, ("gravity", "zeldovich"))
+        self.bias_basis = checks.choice("bias_basis", bias_basis, ("eulerian", "lagrangian"))
+        self.k_cut = checks.positive("k_cut", k_cut)
+        if not 2 <= self.k_cut <= 100:
+            raise InputError(f"k_cut must be between 2 and 100 h/Mpc, not {k_cut!r}.")
+        self._linear = Spectrum(k_lin, p_lin)
+        self._amplitude = 1.0  # multiplies the linear spectrum
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and hasattr(self, name):
+            raise AttributeError(f"A model is immutable: build a new one to change {name}.")
+        super().__setattr__(name, value)
+
+    def rescaled(self, sigma8_ratio: float) -> Self:
+        """The model for a spectrum with σ8 multiplied by this. It repeats no loop integral."""
+        other = copy.copy(self)
+        other._amplitude *= checks.positive("sigma8_ratio", sigma8_ratio) ** 2
+        return other
+
+    def linear_power(self, k: ArrayLike) -> Array:
+        """The linear spectrum, interpolated and extended to any k > 0."""
+        return self._amplitude * self._linear(checks.numbers("k", k))
+
+    @property
+    def sigma8(self) -> float:
+        """The rms of the linear field in spheres of 8 Mpc/h, at the spectrum's redshift."""
+        return self._linear.sigma8 * math.sqrt(self._amplitude)
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the bias and EFT parameters that this model has."""
+
+    def f_limit(self, k_max: float) -> float:
+        """The largest growth rate at which the result holds up to k_max."""
+        return math.inf
+
+    def multipoles(
+        self,
+        k: ArrayLike,
+        f: float,
+        *,
+        statistics: Iterable[str] = PAIRWISE,
+        space: str = "redshift",
+        alpha_par: float = 1.0,
+        alpha_perp: float = 1.0,
+        **parameters: float,
+    ) -> dict[str, Array]:
+        """{statistic: array shaped like k}, for k in h/Mpc. Parameters left out are 0."""
+        listed = [statistics] if isinstance(statistics, str) else statistics
+        names = checks.choices("statistics", listed, STATISTICS)
+        values = self.moments(
+            checks.numbers("k", k)[..., None],
+            MU,
+            f,
+            moments=[moment.name for moment in moments_of(names)],
+            space=space,
+            alpha_par=alpha_par,
+            alpha_perp=alpha_perp,
+            **parameters,
+        )
+        wanted = (STATISTICS[name] for name in names)
+        return {s.name: values[s.moment.name] @ projector(s.ell) for s in wanted}
+
+    def moments(
+        self,
+        k: ArrayLike,
+        mu: ArrayLike,
+        f: float,
+        *,
+        moments: Iterable[str] = ("P", "v", "sigma2"),
+        space: str = "redshift",
+        alpha_par: float = 1.0,
+        alpha_perp: float = 1.0,
+        **parameters: float,
+    ) -> dict[str, Array]:
+        """{moment: array}, with k and the line-of-sight cosine μ broadcast together."""
+        listed = [moments] if isinstance(moments, str) else moments
+        wanted = [MOMENTS[name] for name in checks.choices("moments", listed, MOMENTS)]
+        values = self._checked(parameters)
+        weights = [math.prod(values.get(p, 0.0) for p in term) for term in self.monomials(wanted)]
+        result = self.templates(k, mu, f, wanted, space, alpha_par, alpha_perp, np.array(weights))
+        return {moment.name: part[..., 0] for moment, part in zip(wanted, result, strict=True)}
+
+    def monomials(self, moments: Sequence[Moment]) -> tuple[Monomial, ...]:
+        """The products of parameters that `templates` are multiplied by."""
+        if not moments:
+            raise InputError("No statistic was asked for: name at least one.")
+        for moment in moments:
+            if moment not in self.available:
+                raise InputError(
+                    f"{type(self).__name__} does not predict {moment.name}. Use EPT"
+                    f" (model: ept), or leave the {moment.name} statistics out."
+                )
+        return self._expansion(_length(moments), real_space=False).monomials
+
+    def templates(
+        self,
+        k: ArrayLike,
+        mu: ArrayLike,
+        f: float,
+        moments: Sequence[Moment],
+        space: str = "redshift",
+        alpha_par: float = 1.0,
+        alpha_perp: float = 1.0,
+        weights: Array | None = None,
+    ) -> Array:
+        """Shape (moments, *points, monomials). `weights` sums the last axis to length 1."""
+        f = checks.number("f", f)
+        g = f if checks.choice("space", space, ("redshift", "real")) == "redshift" else 0.0
+        alpha_par = checks.positive("alpha_par", alpha_par)
+        alpha_perp = checks.positive("alpha_perp", alpha_perp)
+        k, mu, shape = _points(k, mu)
+        k, mu = _true_coordinates(k, mu, alpha_par, alpha_perp)
+        self._check_range(k, g)
+
+        length = _length(moments)
+        expansion = self._expansion(length, real_space=g == 0)
+        span = Span.around(k)
+        index, stencil = span.stencil(k)
+        mu2, angle = np.unique(mu**2, return_inverse=True)
+        rows = len(expansion.monomials) if weights is None else 1
+        result = np.empty((len(moments), len(k), rows))
+        for start in range(0, len(mu2), _ANGLES_AT_ONCE):
+            chunk = mu2[start : start + _ANGLES_AT_ONCE]
+            jet = self._jet(expansion, length, span, chunk, g, float(k.max()), weights)
+            mine = np.flatnonzero(angle // _ANGLES_AT_ONCE == start // _ANGLES_AT_ONCE)
+            for part, moment in zip(result, moments, strict=True):
+                near = jet[_DERIVATIVE[moment.name][0]][angle[mine, None] - start, :, index[mine]]
+                part[mine] = (stencil[mine, None] @ near)[:, 0]
+        for part, moment in zip(result, moments, strict=True):
+            n = moment.order
+            factor = _DERIVATIVE[moment.name][1] * (f / k) ** n * mu ** (n % 2)
+            part *= factor[:, None] / (alpha_par ** (n + 1) * alpha_perp**2)
+        return result.reshape(len(moments), *shape, rows)
+
+    @abstractmethod
+    def _expansion(self, length: int, real_space: bool) -> Expansion:
+        """The terms that a jet of this length needs."""
+
+    @abstractmethod
+    def _jet(
+        self,
+        expansion: Expansion,
+        length: int,
+        span: Span,
+        mu2: Array,
+        g: float,
+        k_max: float,
+        weights: Array | None,
+    ) -> list[Array]:
+        """The jet of the generating function. Each part has shape (μ, monomials, nodes)."""
+
+    def _check_range(self, k: Array, g: float) -> None:
+        if k.min() < K_MIN * (1 - 1e-9) or k.max() > K_MAX * (1 + 1e-9):
+            raise RangeError(
+                f"k runs from {k.min():.3g} to {k.max():.3g}, but the model holds only from"
+                f" {K_MIN:g} to {K_MAX:g} h/Mpc. Ask for wavenumbers in that range."
+            )
+
+    def _checked(self, parameters: Mapping[str, Any]) -> dict[str, float]:
+        values = {}
+        for name, value in parameters.items():
+            if name not in PARAMETERS:
+                checks.choice("Unknown parameter", name, self.parameters)
+            values[name] = checks.number(name, value)
+            if values[name] and name not in self.parameters:
+                raise InputError(
+                    f"{name} is not a parameter of this {type(self).__name__} model, which has"
+                    f" {', '.join(self.parameters)}. Leave it out."
+                )
+        return values
+
+
+def _length(moments: Sequence[Moment]) -> int:
+    return 1 + max(_DERIVATIVE[moment.name][0] for moment in moments)
+
+
+def _points(k: ArrayLike, mu: ArrayLike) -> tuple[Array, Array, tuple[int, ...]]:
+    """k and μ broadcast and flattened, and their common shape."""
+    k, mu = checks.numbers("k", k), checks.numbers("mu", mu)
+    try:
+        k, mu = np.broadcast_arrays(k, mu)
+    except ValueError:
+        raise InputError(f"k {k.shape} and mu {mu.shape} do not broadcast together.") from None
+    if not k.size:
+        raise InputError("k is empty: give at least one wavenumber.")
+    if np.abs(mu).max() > 1 + 1e-12:
+        raise InputError("mu is a cosine: it must lie between −1 and 1.")
+    return k.ravel(), mu.ravel(), k.shape
+
+
+def _true_coordinates(
+    k: Array, mu: Array, alpha_par: float, alpha_perp: float
+) -> tuple[Array, Array]:
+    """Undo the Alcock–Paczyński distortion."""
+    ratio = alpha_par / alpha_perp
+    r = np.sqrt(1 + mu**2 * (1 / ratio**2 - 1))
+    return k * r / alpha_perp, mu / (ratio * r)

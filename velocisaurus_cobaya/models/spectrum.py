@@ -1,0 +1,75 @@
+"""A tabulated linear power spectrum as a function of any k."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.types import Array
+from . import fftlog
+
+COVERED = (2e-3, 1.0)  # h/Mpc: the least that a table must cover
+BAO_RANGE = (0.03, 0.3)  # h/Mpc
+_BAO_GAP = 0.03  # h/Mpc: half an oscillation
+_STEEPEST_RISE = 3.0  # the loop integrals diverge for power laws much outside 0 < n < 3 at low k
+
+
+class Spectrum:
+    """A cubic spline of ln P in ln k, continued as a power law through each end's two points."""
+
+    def __init__(self, k: ArrayLike, p: ArrayLike, name: str = "the linear spectrum") -> None:
+        self.name = name
+        k, p = checks.numbers(f"k of {name}", k), checks.numbers(name, p)
+        _check_table(k, p, name)
+        self._spline = CubicSpline(np.log(k), np.log(p))
+        self._slopes = [np.log(p[i] / p[j]) / np.log(k[i] / k[j]) for i, j in ((1, 0), (-1, -2))]
+        if not -1 < self._slopes[0] < _STEEPEST_RISE or self._slopes[1] > 0:
+            raise InputError(
+                f"{name} goes as k^{self._slopes[0]:.2g} at its start and k^{self._slopes[1]:.2g}"
+                " at its end, where it is continued as a power law. It should rise and then fall:"
+                " give P(k), not k³P(k) or a transfer function, with enough digits."
+            )
+
+    def __call__(self, k: Array) -> Array:
+        log_k = np.log(k)
+        inside = np.clip(log_k, self._spline.x[0], self._spline.x[-1])
+        slope = np.where(log_k < inside, *self._slopes)
+        return np.exp(self._spline(inside) + slope * (log_k - inside))
+
+    def cut(self, k: Array, k_cut: float) -> Array:
+        """The spectrum times exp(−(k/k_cut)²), as the models use it."""
+        # The floor on the exponent keeps subnormal numbers, which are slow, out of the transforms.
+        return self(k) * np.exp(-np.minimum((k / k_cut) ** 2, 100))
+
+    @cached_property
+    def sigma8(self) -> float:
+        x = 8 * fftlog.K
+        window = 3 * (np.sin(x) - x * np.cos(x)) / x**3
+        variance = np.sum(fftlog.K**3 * self(fftlog.K) * window**2) * fftlog.STEP / (2 * np.pi**2)
+        return float(np.sqrt(variance))
+
+
+def _check_table(k: Array, p: Array, name: str) -> None:
+    if k.ndim != 1 or k.shape != p.shape:
+        raise InputError(
+            f"{name} needs one value for each k, but the shapes are {p.shape} and {k.shape}."
+        )
+    if (k <= 0).any() or (p <= 0).any():
+        raise InputError(f"{name} has zero or negative values. Both k and P must be positive.")
+    if (np.diff(k) <= 0).any():
+        raise InputError(f"{name} is not sorted: k must increase, with no value repeated.")
+    if not k.size or k[0] > COVERED[0] * 1.001 or k[-1] < COVERED[1] * 0.999:
+        covers = f"covers k = {k[0]:.3g} to {k[-1]:.3g}" if k.size else "is empty"
+        raise InputError(
+            f"{name} is too short: it {covers}, and the loop integrals need the range"
+            f" {COVERED[0]:g} to {COVERED[1]:g} h/Mpc at least. Tabulate it from 1e-4 to 10."
+        )
+    gap = np.diff(k)[(k[1:] > BAO_RANGE[0]) & (k[:-1] < BAO_RANGE[1])].max()
+    if gap > _BAO_GAP:
+        raise InputError(
+            f"{name} is too short: its {k.size} points are up to {gap:.2g} h/Mpc apart, which"
+            " misses the baryon oscillations. Tabulate it at 50 or more points a decade."
+        )
