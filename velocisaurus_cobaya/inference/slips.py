@@ -1,0 +1,70 @@
+"""Warnings about data that would give a plausible but wrong fit."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..core.errors import warn
+from ..core.statistics import STATISTICS
+from ..core.types import Array
+from .dataset import Dataset
+from .fit import Alphas, Fit, Predictor
+
+_TYPICAL_POWER = 1e4  # (Mpc/h)³, for data that come without P0
+_DISPERSION = 10.0  # Mpc/h: a generous small-scale velocity
+
+
+def check_sign(dataset: Dataset) -> None:
+    """Pairs fall together, so on large scales v1 is negative."""
+    if "v1" not in dataset.selection.bins:
+        return
+    rows = dataset.selection.rows["v1"]
+    large = dataset.data.k[dataset.selection.bins["v1"]] < 0.15
+    pulls = (dataset.vector[rows] / np.sqrt(np.abs(dataset.covariance.variances[rows])))[large]
+    if pulls.sum() > 3 * np.sqrt(len(pulls)):
+        warn(
+            f"v1 of {dataset.data.source} is positive on large scales, which is the opposite sign"
+            " to ours: infall has v1 = 2 Im P01 < 0. Flip the sign of the odd multipoles, in the"
+            " field spectra and the covariance too."
+        )
+
+
+def check_velocity_units(dataset: Dataset, aH: float | None) -> None:
+    """A moment of order n is about P times the nth power of a length, 1/k or the dispersion."""
+    data, sizes = dataset.data, {}
+    for name, bins in dataset.selection.bins.items():
+        order = STATISTICS[name].moment.order
+        power = np.abs(data.columns["P0"][bins]) if "P0" in data.columns else _TYPICAL_POWER
+        length = np.hypot(1 / data.k[bins], _DISPERSION)
+        with np.errstate(all="ignore"):
+            ratios = np.abs(data.columns[name][bins]) / (power * length**order)
+        if order and np.isfinite(ratios).any():
+            sizes[name] = np.median(ratios[np.isfinite(ratios)]) ** (1 / order)
+    if large := [name for name, size in sizes.items() if size > 8]:
+        cure = "Check aH." if aH else "Set aH, which is 100 E(z)/(1 + z) km/s per Mpc/h."
+        warn(f"{', '.join(large)} of {data.source} is so large that it looks like km/s. {cure}")
+    elif aH and sizes and max(sizes.values()) < 0.03:
+        warn(
+            f"With aH, the velocities of {data.source} come out tiny. If they are in Mpc/h, drop aH."
+        )
+
+
+def check_goodness(fit: Fit, model: Predictor, alphas: Alphas, f: float) -> None:
+    """Most slips of units leave no good fit with a growth rate near the usual one, f."""
+    low, high = 0.7 * f, min(1.4 * f, fit.f_limit(model, alphas))
+    size, given = len(fit.dataset.vector), fit.marginalizer.given
+    tolerable = 2 * size + 50
+    templates = fit.growth_table(model, alphas)
+
+    def residuals(x: Array) -> Array:
+        return fit.marginalizer.residuals(templates(x[0]), list(x[1:]))
+
+    lower, upper = np.outer([-np.inf, np.inf], np.ones(1 + len(given)))
+    lower[0], upper[0] = low, high
+    start = np.array([(low + high) / 2, *(float(name == "b1") for name in given)])
+    best = least_squares(residuals, start, bounds=(lower, upper), x_scale="jac", ftol=1e-3)
+    if 2 * best.cost > tolerable:
+        warn(
+            f"The model fits {fit.dataset.data.source} badly: χ² = {2 * best.cost:.0f} at best for"
+            f" {size} points, with f from {low:.2f} to {high:.2f}. Check the units (h/Mpc and Mpc/h"
+            " throughout), z, the prior on the shot noise s00, and that k_max is low enough."
+        )
