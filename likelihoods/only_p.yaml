@@ -1,0 +1,3 @@
+# Lay over an AbacusSummit block to fit only the power spectrum.
+velocisaurus_cobaya.AbacusSummit:
+  statistics: [P0, P2]

@@ -1,0 +1,67 @@
+"""The linear spectrum, the growth rate and the background, from CAMB or CLASS through Cobaya."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline, make_interp_spline
+
+from .core.types import Array
+from .models.background import Geometry
+
+_COLD_MATTER = ("delta_nonu", "delta_nonu")  # galaxies trace the CDM and baryons
+_GROWTH_K = 0.2  # h/Mpc: where f = −½ dlnP/dln(1+z) is taken
+_STEP = 0.02  # in z, for that derivative
+
+
+class _Explained(str):
+    """The name of a requirement, which explains itself when Cobaya reports it as unmet."""
+
+    def __str__(self) -> str:
+        cure = "cosmology: boltzmann needs a Boltzmann code: add camb or classy to the theory block"
+        return f"{str.__str__(self)} ({cure})"
+
+
+class Linear(NamedTuple):
+    k: Array  # h/Mpc
+    p: Array  # (Mpc/h)³
+    growth_rate: float
+    geometry: Geometry
+
+
+def _around(z: float) -> Array:
+    return (z - _STEP if z >= _STEP else z) + _STEP * np.arange(3)
+
+
+def requirements(redshifts: Collection[float], k_max: float) -> dict[str, Any]:
+    grid = {
+        "z": np.concatenate([_around(z) for z in redshifts]),
+        "k_max": k_max,
+        "nonlinear": False,
+        "vars_pairs": [_COLD_MATTER],
+    }
+    return {
+        _Explained("Pk_grid"): grid,
+        "Hubble": {"z": [0.0, *redshifts]},
+        "angular_diameter_distance": {"z": list(redshifts)},
+    }
+
+
+def linear_theory(provider: Any, z: float) -> Linear:
+    """The current cosmology at z, in h-units."""
+    hubble_today, hubble = (provider.get_Hubble(x).item() for x in (0.0, z))
+    h = hubble_today / 100
+    distance = provider.get_angular_diameter_distance(z).item() * (1 + z) * h
+
+    # CAMB returns the redshifts that were asked for, and CLASS a grid of its own.
+    k, redshifts, power = provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
+    nearest = np.argsort(np.abs(redshifts - z))[:8]
+    nearest = nearest[np.argsort(redshifts[nearest])]
+    log_power = make_interp_spline(
+        np.log1p(redshifts[nearest]), np.log(power[nearest]), k=min(3, len(nearest) - 1)
+    )
+    times = np.log1p(_around(z))
+    history = CubicSpline(np.log(k / h), log_power(times), axis=1)(np.log(_GROWTH_K))
+    growth_rate = -float(CubicSpline(times, history)(np.log1p(z), 1)) / 2
+    spectrum = np.exp(log_power(np.log1p(z))) * h**3
+    return Linear(k / h, spectrum, growth_rate, Geometry(hubble / hubble_today, distance))

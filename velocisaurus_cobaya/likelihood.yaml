@@ -1,0 +1,118 @@
+# The folder that file names are relative to. Default: the working directory.
+path:
+
+# The sample's redshift.
+z:
+
+# The measurements: a table with named columns (k, then statistics, field spectra or both),
+# eight unnamed ones (k P0 P2 P4 v1 v3 sigma2_0 sigma2_2), or the paper's four-file sets.
+# A glob gives the mean of its files.
+data:
+
+# km/s per Mpc/h, which is 100 E(z)/(1 + z). If given, the files' velocities are in km/s.
+aH:
+
+# Bin edges in h/Mpc: a list, a file, or {start, stop, step}.
+# Not needed if the table has k_lo and k_hi.
+k_edges:
+
+# The side of the box in Mpc/h. Not needed if the table's header records it.
+box_size:
+
+# How the model is averaged over a bin: lattice (the modes of a periodic box),
+# shell (weighted by k^2), centres (at the mean k) or window.
+binning: lattice
+
+# For binning: window, the matrix file from model multipoles to measured bins.
+window:
+
+# gaussian, a matrix file (all bins of the first statistic, then the next), or {mocks: glob}.
+covariance: gaussian
+
+# For a matrix file that was estimated from mocks, their number.
+n_mocks:
+
+# For gaussian, a file or glob with the columns P00_0 ... P22_2, or four-file sets.
+# Default: the columns of data.
+field_spectra:
+
+# For gaussian, smooth the field spectra with a Gaussian process.
+smooth: false
+
+# Divide the covariance by this, for data that are the mean of several boxes.
+n_boxes: 1
+
+# Keep only the covariance's diagonal.
+diagonal_covariance: false
+
+# The lowest mean k of a fitted bin, in h/Mpc: a number, or one for each statistic.
+k_min: 0
+
+# The highest. One number fits the data's pairwise statistics. In a mapping such as
+# {P0: 0.15, v1: 0.15, P11_0: 0.15}, statistics that are left out or 0 are not fitted.
+k_max:
+
+# Fit only these statistics, such as [P0, P2]. Default: all that k_max selects.
+statistics:
+
+# For cosmology: template, a file with k in h/Mpc and the linear P in (Mpc/h)^3.
+linear_power:
+
+# The same without baryon oscillations. Default: derived from linear_power.
+nowiggle_power:
+
+# Both spectra are multiplied by the square of this.
+growth_factor: 1
+
+# {name: {loc, scale}}, or a YAML file of that, laid over the paper's priors. A plain number
+# fixes the parameter. Set s00, the shot noise: its default is that of the paper's halos.
+# To sample a linear parameter, list it under params.
+linear_priors:
+
+# marginalize integrates the linear parameters out, and profile maximizes over them.
+marginalization: marginalize
+
+# free: fz is sampled. cosmology: fz is derived from the Boltzmann code.
+growth_rate: free
+
+# For cosmology: boltzmann, the cosmology in which the data were measured:
+# {omegam} or {H0, ombh2, omch2, mnu}, and optionally omk, w and wa.
+fiducial:
+
+# Put before this sample's parameter names, for joint fits.
+prefix: ""
+
+# Evaluations a second, for Cobaya's split into fast and slow parameters.
+speed: 10000
+
+# Also understood if listed under the run's params: alpha_par and alpha_perp (for
+# cosmology: template), the derived fsigma8, and any linear parameter.
+params:
+  fz:
+    prior: {min: 0, max: 5}
+    ref: {dist: norm, loc: 0.7, scale: 0.02}
+    proposal: 0.01
+    latex: f
+  b1:
+    prior: {min: 0, max: 5}
+    ref: {dist: norm, loc: 1.5, scale: 0.3}
+    proposal: 0.01
+    latex: b_1
+  b2:
+    prior: {dist: norm, loc: 0, scale: 10}
+    ref: {dist: norm, loc: 0, scale: 0.2}
+    proposal: 0.2
+    latex: b_2
+  bs:
+    prior: {dist: norm, loc: 0, scale: 5}
+    ref: {dist: norm, loc: 0, scale: 0.2}
+    proposal: 0.2
+    latex: b_s
+  # The minimum over the linear parameters of the data's chi2 plus their priors'.
+  nonmarg_chi2:
+    derived: true
+    latex: \chi^2_\mathrm{nonmarg}
+  # The data's share of it.
+  data_chi2:
+    derived: true
+    latex: \chi^2_\mathrm{data}

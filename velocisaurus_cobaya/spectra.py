@@ -1,0 +1,52 @@
+"""What `VelocityEFT` hands to likelihoods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .core.errors import InputError
+from .core.statistics import STATISTICS, Moment
+from .core.types import Array
+from .models.background import Geometry, fiducial_geometry
+from .models.base import Model
+
+
+@dataclass(frozen=True)
+class Cosmology:
+    """The model at one redshift. With a Boltzmann code, also its growth rate and background."""
+
+    z: float
+    model: Model
+    growth_rate: float | None = None
+    geometry: Geometry | None = None
+
+
+@dataclass(frozen=True)
+class Multipoles:
+    """One moment at one redshift: ``multipoles(k, f=…, b1=…)`` gives {ℓ: array}."""
+
+    moment: Moment
+    cosmology: Cosmology
+    space: str
+
+    def __call__(
+        self, k: ArrayLike, f: float | None = None, fiducial: Any = None, **parameters: Any
+    ) -> dict[int, Array]:
+        """Takes the arguments of `Model.multipoles`.
+
+        With a Boltzmann code, f defaults to the cosmology's own, and `fiducial`, the cosmology in
+        which the data were measured, sets the Alcock–Paczyński factors.
+        """
+        cosmology = self.cosmology
+        if f is None and (f := cosmology.growth_rate) is None:
+            raise InputError("Give f: with cosmology: template there is no growth rate to use.")
+        if fiducial is not None:
+            if cosmology.geometry is None:
+                raise InputError("fiducial needs cosmology: boltzmann. Give the alphas instead.")
+            alphas = cosmology.geometry.alphas(fiducial_geometry(fiducial, cosmology.z))
+            parameters |= dict(zip(("alpha_par", "alpha_perp"), alphas, strict=True))
+        ells = {s.name: s.ell for s in STATISTICS.values() if s.moment is self.moment}
+        parameters.setdefault("space", self.space)
+        values = cosmology.model.multipoles(k, f, statistics=ells, **parameters)
+        return {ell: values[name] for name, ell in ells.items()}

@@ -1,0 +1,23 @@
+# The paper's fixed-f fit of EPT to all seven statistics at z = 0.1, with a diagonal covariance.
+theory:
+  velocisaurus_cobaya.VelocityEFT:
+    model: ept
+
+likelihood:
+  velocisaurus_cobaya.AbacusSummit:
+    z: 0.1
+    binning: shell
+    diagonal_covariance: true
+    marginalization: profile
+    k_min: 0.02
+    k_max: {P0: 0.15, P2: 0.15, P4: 0.15, v1: 0.15, v3: 0.125, sigma2_0: 0.15, sigma2_2: 0.125}
+
+params:
+  fz: 0.584
+
+sampler:
+  minimize:
+    method: scipy
+    best_of: 4
+
+output: chains/abacus_z01_fixed_ept

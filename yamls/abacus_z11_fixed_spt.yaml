@@ -1,0 +1,23 @@
+# The paper's fixed-f fit of SPT to all seven statistics at z = 1.1, with a diagonal covariance.
+theory:
+  velocisaurus_cobaya.VelocityEFT:
+    model: spt
+
+likelihood:
+  velocisaurus_cobaya.AbacusSummit:
+    z: 1.1
+    binning: shell
+    diagonal_covariance: true
+    marginalization: profile
+    k_min: 0.02
+    k_max: 0.1
+
+params:
+  fz: 0.889
+
+sampler:
+  minimize:
+    method: scipy
+    best_of: 4
+
+output: chains/abacus_z11_fixed_spt

@@ -1,0 +1,13 @@
+# LPT with EPT's cuts: P + v + sigma2 at z = 1.1. The true f is 0.889.
+theory:
+  velocisaurus_cobaya.VelocityEFT:
+    model: lpt
+
+likelihood: !defaults [../likelihoods/abacus_z11]
+
+sampler:
+  mcmc:
+    Rminus1_stop: 0.01
+    output_every: 5s
+
+output: chains/abacus_z11_pvs_lpt
