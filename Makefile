@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# The growth rate with which the mock in data/ is made.
+TRUE_F := 0.76
+
+.PHONY: demo test lint bench paper mocks data
+
+demo: .venv/installed
+	$(ONE_THREAD) $(BIN)/cobaya-run --force yamls/demo.yaml > chains/demo.log || (cat chains/demo.log; false)
+	$(BIN)/velocisaurus-cobaya plot chains/demo --truth fz=$(TRUE_F) --force
+
+test: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# ABACUS=folder names a copy of the authors' measurements. ONLY="step loops" picks benchmarks.
+bench: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ONLY)
+
+paper: .venv/installed
+	$(ONE_THREAD) $(BIN)/python -m paper
+
+mocks: .venv/installed
+	$(ONE_THREAD) $(BIN)/python -m paper.mocks $(TRUE_F)
+
+data: .venv/installed-dev
+	$(BIN)/python data/linear_power.py data/mock_linear_power.txt
+	$(BIN)/velocisaurus-cobaya mock data/mock_linear_power.txt --f $(TRUE_F) -o chains/mock.npz --force
+	$(BIN)/velocisaurus-cobaya measure chains/mock.npz --box-size 1000 --k-edges 0:0.3:0.01 \
+		-o data/mock_spectra.txt --force
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: setup.cfg pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: setup.cfg pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch .venv/installed $@

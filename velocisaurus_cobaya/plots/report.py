@@ -1,0 +1,86 @@
+"""Everything that `velocisaurus-cobaya plot` prints and draws."""
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import matplotlib
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+from ..core import checks, files
+from ..core.errors import InputError
+from .best_fit import BestFit
+from .chains import Chain
+from .covariance import covariance_figure
+from .posterior import Posterior, table, triangle_figure
+from .rebuild import Rebuilt
+from .spectra import fit_figure, wiggle_figure
+
+DPI = 110
+
+
+def save(figure: Figure, path: Path, force: bool) -> Path:
+    """Without `force` an existing file is kept, and this one gets the next free number."""
+    numbered = (path.with_stem(f"{path.stem}_{n}") for n in itertools.count(2))
+    target = next(p for p in itertools.chain([path], numbered) if force or not os.path.lexists(p))
+    files.check_writable(target, force)
+    with files.writing(target) as scratch:
+        figure.savefig(scratch, dpi=DPI, bbox_inches="tight")
+    pyplot.close(figure)
+    return target
+
+
+def _by_data(fits: Sequence[BestFit]) -> list[list[BestFit]]:
+    groups: list[list[BestFit]] = []
+    for fit in fits:
+        group = next((group for group in groups if group[0].same_data(fit)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(fit)
+    return groups
+
+
+class Report:
+    def __init__(
+        self, chains: Sequence[Chain], truths: Mapping[str, float], linear: bool = False
+    ) -> None:
+        matplotlib.use("agg")
+        rebuilt = [Rebuilt(chain) for chain in chains]
+        self.fits = [BestFit.each(one) for one in rebuilt]
+        self.posteriors = [Posterior.of(one, linear) for one in rebuilt]
+        self._known = list(dict.fromkeys(name for p in self.posteriors for name in p.labels))
+        checks.choices("--truth", truths, self._known)
+        self._truths = truths
+
+    def tables(self) -> str:
+        pairs = zip(self.posteriors, self.fits, strict=True)
+        return "\n\n".join(table(posterior, fits, self._truths) for posterior, fits in pairs)
+
+    def triangle(self, names: Sequence[str] | None = None) -> Figure | None:
+        """None if no chain has enough rows."""
+        posteriors = [p for p in self.posteriors if p.chain.has_posterior]
+        if not posteriors:
+            return None
+        names = names or list(dict.fromkeys(name for p in posteriors for name in p.drawn))
+        checks.choices("--params", names, self._known)
+        for posterior in posteriors:
+            if not posterior.labels.keys() & set(names):
+                raise InputError(f"--params: the chain '{posterior.chain.root}' has none of them.")
+        return triangle_figure(posteriors, names, self._truths)
+
+    def figures(
+        self, names: Sequence[str] | None = None, wiggles: bool = False, covariance: bool = False
+    ) -> Iterator[tuple[str, Figure]]:
+        """Each figure and its kind. Fits to the same data share their figures."""
+        if (triangle := self.triangle(names)) is not None:
+            yield "triangle", triangle
+        groups = _by_data([fit for fits in self.fits for fit in fits])
+        for number, group in enumerate(groups, 1):
+            suffix = str(number) if len(groups) > 1 else ""
+            yield f"fit{suffix}", fit_figure(group)
+            if wiggles:
+                yield f"wiggles{suffix}", wiggle_figure(group)
+            if covariance:
+                yield f"covariance{suffix}", covariance_figure(group[0])

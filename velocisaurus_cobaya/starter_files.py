@@ -1,0 +1,34 @@
+"""The run files and the mock that `velocisaurus-cobaya init` hands out."""
+
+import shutil
+from pathlib import Path
+
+from .core.errors import InputError
+from .core.files import check_writable
+
+_CONTENT = {"yamls": "*.yaml", "likelihoods": "*.yaml", "data": "*.txt"}
+
+
+def _source() -> Path:
+    """A wheel has them inside the package. In a checkout they are beside it."""
+    package = Path(__file__).parent
+    return package / "starter" if (package / "starter").is_dir() else package.parent
+
+
+def copy_to(folder: Path, force: bool) -> int:
+    """Copy all or nothing, and return how many files there are. Identical files are let be."""
+    pairs = [
+        (source, folder / name / source.name)
+        for name, pattern in _CONTENT.items()
+        for source in sorted((_source() / name).glob(pattern))
+    ]
+    if not pairs:
+        raise InputError("This installation has no run files. Install it again from a wheel.")
+    new = [(s, t) for s, t in pairs if not (t.is_file() and t.read_bytes() == s.read_bytes())]
+    for _, target in new:
+        check_writable(target, force)
+    for source, target in new:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    (folder / "chains").mkdir(exist_ok=True)
+    return len(pairs)
