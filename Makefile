@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 # The growth rate with which the mock in data/ is made.
-TRUE_F := 0.76
+TRUE_F := 0.93
 
 .PHONY: demo test lint bench paper mocks data
 
@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ABACUS=folder names a copy of the authors' measurements. ONLY="step loops" picks benchmarks.
+# ABACUS=folder names a copy of the authors' measurements. ONLY="steps loops" picks benchmarks.
 bench: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ONLY)
 

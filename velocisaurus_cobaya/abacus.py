@@ -98,15 +98,15 @@ class AbacusSummit(PairwiseVelocityLikelihood):
     def data_folder(self) -> Path:
         if self.path is not None:
             return super().data_folder()
-        packages = self.packages_path or "packages"
+        packages = str(self.packages_path or "packages")
         folder = Path(self.get_path(packages))
         if problem := archive.fault(folder):
+            command = f"cobaya-install velocisaurus_cobaya.AbacusSummit -p {shlex.quote(packages)}"
             raise ComponentNotInstalledError(
                 self.log,
                 "%s",
                 f"The AbacusSummit measurements are not installed in '{folder}': {problem}. Run"
-                f" `cobaya-install velocisaurus_cobaya.AbacusSummit -p {shlex.quote(str(packages))}`,"
-                " or set path to a copy.",
+                f" `{command}`, or set path to a copy.",
             )
         return folder
 

@@ -47,7 +47,7 @@ def _measure(parser: argparse.ArgumentParser) -> None:
     _like(measure, parser, n_mesh="cells a side")
     parser.add_argument("--los", choices=AXES, default="z", help="line of sight (default z)")
     for flag, names in (("--positions", POSITIONS), ("--velocities", VELOCITIES)):
-        text = f"three columns, or one of vectors; by name, or number from 1 (default {' '.join(names)})"
+        text = f"three columns or one of vectors, by name or number (default {' '.join(names)})"
         parser.add_argument(flag, nargs="+", default=names, metavar="COLUMN", help=text)
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
 

@@ -97,7 +97,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
         self._warned = False
 
     def get_requirements(self) -> dict[str, Any]:
-        request = {
+        request: dict[str, Any] = {
             "z": self.redshift,
             "k_max": float(self.dataset.binning.k.max()),
             "growth_factor": self.growth_factor,
@@ -262,6 +262,8 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             if not self._warned:
                 self.log.warning("Rejecting this point and any like it: %s", error)
             self._warned = True
+            if _derived is not None:
+                _derived.update(dict.fromkeys(self.output_params, math.nan))
             return -math.inf
         chi2 = solution.chi2
         if _derived is not None and self.output_params:

@@ -16,7 +16,7 @@ from ..core.types import Array
 from . import memory
 
 POSITIONS, VELOCITIES = ("x", "y", "z"), ("vx", "vy", "vz")
-_VECTORS = {
+_VECTORS: dict[tuple[str, ...], tuple[str, ...]] = {
     POSITIONS: ("positions", "position", "pos"),
     VELOCITIES: ("velocities", "velocity", "vel"),
 }

@@ -5,6 +5,9 @@
 Tracers are a Poisson sample of the Lagrangian grid with weight exp((b1 − 1) δ_R), where δ_R is
 the smoothed linear density. That is a local Lagrangian bias whose linear term is exact. They
 start on the grid points, so no interpolation damps the fields.
+
+One-loop models also hold third-order displacements. Without them a fit comes out low in f, by
+about 1% at z = 0.5 and in proportion to the linear spectrum.
 """
 
 from collections.abc import Callable

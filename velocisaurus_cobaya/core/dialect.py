@@ -59,6 +59,17 @@ class Dialect:
     def count_numbers(self, cells: Sequence[str]) -> int:
         return sum(self.number(c) is not None for c in cells if c.casefold() not in _MISSING)
 
+    def is_row(self, line: str, width: int, numbers: int) -> bool:
+        """Whether a line is one of the rows, even a damaged one, rather than a title or header.
+
+        A usual row has `width` cells, of which `numbers` are numbers.
+        """
+        cells = self.cells(line)
+        count = self.count_numbers(cells)
+        if len(cells) == width and (count > numbers / 2 or re.match(r"[-+]?\.?\d", cells[0])):
+            return True
+        return count > len(cells) / 2 or (count > 0 and None not in map(self.number, cells))
+
 
 def sniff(lines: Sequence[str]) -> tuple[Dialect, int, int] | None:
     """The dialect of these uncommented lines, with the cells and the numbers in a usual row."""
@@ -93,4 +104,4 @@ def header_candidates(line: str, dialect: Dialect) -> list[list[str]]:
 def count_known(names: Sequence[str], known: Collection[str]) -> int:
     """How many names are known, or 0 if the line reads like prose that happens to hold one."""
     found = sum(name in known for name in names)
-    return found if found > 1 or (found and (names[0] in known or len(names) == 2)) else 0
+    return found if found > 1 or (found and (names[0] in known or len(names) <= 4)) else 0

@@ -1,8 +1,8 @@
 """Interpolation in k.
 
 Spectra are smooth in t = ln k / LOG_STEP + k / LINEAR_STEP, which follows the power laws at
-low k and puts nine nodes on each baryon oscillation at high k. Through nodes one unit of t
-apart, eight-point Lagrange interpolation is good to about 1e-6.
+low k and puts a dozen nodes on each baryon oscillation at high k. Through nodes one unit of t
+apart, eight-point Lagrange interpolation is good to about 1e-5.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from .types import Array
 
 K_MIN, K_MAX = 3e-4, 0.6  # h/Mpc: the range over which the models are accurate
 LOG_STEP = 0.16
-LINEAR_STEP = 0.008
+LINEAR_STEP = 0.006
 STENCIL = 8
 
 _OFFSETS = np.arange(STENCIL)

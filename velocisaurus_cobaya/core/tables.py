@@ -110,7 +110,7 @@ def read_arrays(path: Path, megabytes: float) -> dict[str, Array]:
         ) from None
     if len(arrays) > 1:
         return arrays
-    only = next(iter(arrays.values()), np.empty(0))
+    only: Array = next(iter(arrays.values()), np.empty(0))
     return {name: only[name] for name in only.dtype.names} if only.dtype.names else {"": only}
 
 
@@ -155,7 +155,7 @@ def _from_arrays(path: Path, arrays: dict[str, Array], limits: Limits) -> Table:
     if matrices or len({len(a) for a in columns.values()}) != 1:
         raise InputError(f"'{path}' must hold one matrix of real numbers, or equally long columns.")
     values = np.column_stack(list(columns.values())).astype(float)
-    _check_shape(path, *values.shape, limits)
+    _check_shape(path, len(values), len(columns), limits)
     return Table(path, values, list(columns))
 
 
@@ -177,13 +177,9 @@ def _from_text(
     dialect, width, numbers = found
     _check_shape(path, 0, width, limits)
 
-    def is_data(line: str) -> bool:
-        cells = dialect.cells(uncommented(line))
-        count = dialect.count_numbers(cells)
-        all_numbers = count > 0 and all(dialect.number(cell) is not None for cell in cells)
-        return all_numbers or (count > numbers / 2 and (len(cells) == width or count >= numbers))
-
-    start = next(i for i, (_, line) in enumerate(head) if is_data(line))
+    start = next(
+        i for i, (_, line) in enumerate(head) if dialect.is_row(uncommented(line), width, numbers)
+    )
     above = [line for _, line in head[:start]]
     values, faults = _read_rows(path, chain(head[start:], lines), dialect, width, limits)
     # A separator at the end of every row leaves an empty last column.

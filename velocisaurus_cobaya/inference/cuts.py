@@ -21,6 +21,7 @@ class Selection:
     """The data vector: these bins of the first statistic, then those of the next."""
 
     bins: dict[str, Array]
+    cuts: dict[str, tuple[float, float]]  # each statistic's (k_min, k_max)
 
     def __len__(self) -> int:
         return sum(len(bins) for bins in self.bins.values())
@@ -94,7 +95,8 @@ def select(data: Measurements, k_min: Any, k_max: Any, statistics: Any = None) -
             )
         inside = (data.k >= lowest.get(name, 0)) & (data.k <= highest[name]) & (data.k > 0)
         bins[name] = np.flatnonzero(inside & occupied)
-    selection = Selection({name: kept for name, kept in bins.items() if len(kept)})
+    cuts = {name: (lowest.get(name, 0.0), highest[name]) for name in bins}
+    selection = Selection({name: kept for name, kept in bins.items() if len(kept)}, cuts)
     if not len(selection):
         raise InputError(
             f"The cuts k_min and k_max leave no data: {data.source} has"

@@ -19,7 +19,6 @@ from .covariance import Covariance
 from .cuts import Selection
 from .measurements import Measurements
 
-_SMALLEST_EIGENVALUE = 1e-4
 _MU, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
@@ -52,7 +51,7 @@ def usable_fields(fields: Measurements, statistics: Sequence[str]) -> dict[str, 
     )
 
 
-def _field_matrix(spectra: Mapping[str, Array]) -> Array:
+def _field_matrix(spectra: Mapping[str, Array], floor: float) -> Array:
     """C, of shape (bins, μ, fields, fields), made positive definite.
 
     Measured multipoles leave it indefinite at low k, where the fields are almost the same.
@@ -66,13 +65,18 @@ def _field_matrix(spectra: Mapping[str, Array]) -> Array:
     scale = np.sqrt(np.abs(np.einsum("...ii->...i", matrix)))
     scale = scale[..., :, None] * scale[..., None, :]
     values, vectors = np.linalg.eigh(matrix / np.where(scale > 0, scale, 1))
-    values = np.maximum(values, _SMALLEST_EIGENVALUE)
+    values = np.maximum(values, floor)
     return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2) * scale
 
 
-def bin_blocks(spectra: Mapping[str, Array], modes: Array, statistics: Sequence[str]) -> Array:
-    """The covariance within each bin: shape (bins, statistics, statistics)."""
-    matrix = _field_matrix(spectra)
+def bin_blocks(
+    spectra: Mapping[str, Array], modes: Array, statistics: Sequence[str], floor: float = 1e-4
+) -> Array:
+    """The covariance within each bin: shape (bins, statistics, statistics).
+
+    `floor` is the smallest eigenvalue left to C, once it is scaled to a unit diagonal.
+    """
+    matrix = _field_matrix(spectra, floor)
     wanted = [STATISTICS[name] for name in statistics]
     factors = np.array(
         [

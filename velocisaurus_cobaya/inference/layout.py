@@ -55,7 +55,7 @@ def _implied_blocks(
     if [n for n in data.listed if n in names] != [n for n in names if n in data.listed]:
         raise InputError(
             f"The order of the statistics in {where} is ambiguous, as {data.source} lists them in"
-            f" an unusual one. State it in a header line of the matrix: `# {key} = {' '.join(names)}`."
+            f" an unusual one. Give the matrix a header line: `# {key} = {' '.join(names)}`."
         )
     return names
 

@@ -3,7 +3,8 @@
 In whitened units the model is m + Tθ, and θ has a Gaussian prior with mean θ̄ and widths S.
 With r = d − m − Tθ̄, B = TS and M = 1 + BᵀB,
 
-    χ² = min over θ of (data χ² + prior χ²) = rᵀr − (Bᵀr)ᵀ M⁻¹ (Bᵀr),      ln L = −½ χ² − ½ ln det M.
+    χ² = min over θ of (data χ² + prior χ²) = rᵀr − (Bᵀr)ᵀ M⁻¹ (Bᵀr)
+    ln L = −½ χ² − ½ ln det M.
 
 One QR factorization of [[1, 0], [B, r]] gives the Cholesky factor of M and χ² together. It never
 forms BᵀB, so very wide priors on degenerate terms cost no accuracy.

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..core.errors import warn
+from ..core.parameters import LINEAR
 from ..core.statistics import STATISTICS
 from ..core.types import Array
 from .dataset import Dataset
@@ -43,28 +44,30 @@ def check_velocity_units(dataset: Dataset, aH: float | None) -> None:
         cure = "Check aH." if aH else "Set aH, which is 100 E(z)/(1 + z) km/s per Mpc/h."
         warn(f"{', '.join(large)} of {data.source} is so large that it looks like km/s. {cure}")
     elif aH and sizes and max(sizes.values()) < 0.03:
-        warn(
-            f"With aH, the velocities of {data.source} come out tiny. If they are in Mpc/h, drop aH."
-        )
+        warn(f"With aH, the velocities of {data.source} are tiny. If they are in Mpc/h, drop aH.")
 
 
 def check_goodness(fit: Fit, model: Predictor, alphas: Alphas, f: float) -> None:
-    """Most slips of units leave no good fit with a growth rate near the usual one, f."""
-    low, high = 0.7 * f, min(1.4 * f, fit.f_limit(model, alphas))
+    """A quick fit. Most slips of units leave it poor, or far from the usual growth rate f."""
     size, given = len(fit.dataset.vector), fit.marginalizer.given
-    tolerable = 2 * size + 50
     templates = fit.growth_table(model, alphas)
 
     def residuals(x: Array) -> Array:
-        return fit.marginalizer.residuals(templates(x[0]), list(x[1:]))
+        # Loose priors keep the parameters that the data leave free from wandering.
+        return np.append(
+            fit.marginalizer.residuals(templates(x[0]), list(x[1:])), (x - start) / widths
+        )
 
-    lower, upper = np.outer([-np.inf, np.inf], np.ones(1 + len(given)))
-    lower[0], upper[0] = low, high
-    start = np.array([(low + high) / 2, *(float(name == "b1") for name in given)])
-    best = least_squares(residuals, start, bounds=(lower, upper), x_scale="jac", ftol=1e-3)
-    if 2 * best.cost > tolerable:
+    start = np.array([f, *(float(name == "b1") for name in given)])
+    widths = np.array([10, *(LINEAR[name].scale * 10 if name in LINEAR else 10 for name in given)])
+    lower, upper = np.outer([-np.inf, np.inf], np.ones(len(start)))
+    lower[0], upper[0] = 0, min(2.5 * f, fit.f_limit(model, alphas))
+    first = np.minimum(start, 0.99 * upper)
+    best = least_squares(residuals, first, bounds=(lower, upper), x_scale="jac", ftol=1e-3)
+    error = np.linalg.norm(np.linalg.pinv(best.jac)[0])
+    if 2 * best.cost > 2 * size + 50 or abs(best.x[0] - f) > 0.25 * f + 3 * error:
         warn(
-            f"The model fits {fit.dataset.data.source} badly: χ² = {2 * best.cost:.0f} at best for"
-            f" {size} points, with f from {low:.2f} to {high:.2f}. Check the units (h/Mpc and Mpc/h"
-            " throughout), z, the prior on the shot noise s00, and that k_max is low enough."
+            f"A trial fit to {fit.dataset.data.source} looks wrong: χ² = {2 * best.cost:.0f} for"
+            f" {size} points, and f = {best.x[0]:.2f} where about {f:.2f} is usual. Check the units"
+            " (h/Mpc and Mpc/h throughout), z, the prior on the shot noise s00, and k_max."
         )

@@ -32,12 +32,13 @@ class Length(NamedTuple):
     ell_max: int
 
 
-# Each keeps kⁿ Ξ⁽ⁿ⁾ within 4e-4 P_L of a series with 48 powers and ℓ ≤ 28.
+# Each keeps kⁿ Ξ⁽ⁿ⁾ within 1e-3 P_L, at every μ and for f up to 1.5,
+# of a series with 48 powers and ℓ ≤ 28.
 LENGTHS = (
-    Length(4, 17, 10),
-    Length(6, 21, 12),
-    Length(9, 27, 16),
-    Length(13, 35, 20),
+    Length(4, 19, 12),
+    Length(6, 23, 12),
+    Length(9, 29, 16),
+    Length(13, 37, 20),
 )
 Y_MAX = LENGTHS[-1].y_max
 

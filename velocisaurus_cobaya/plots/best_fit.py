@@ -46,9 +46,9 @@ class BestFit:
         return given | marginalizer.best(self.point.solution)
 
     def cuts(self, name: str) -> tuple[float, float]:
-        """The lowest and highest k that were fitted."""
-        k = self.fitted.data.k[self.fitted.selection.bins[name]]
-        return k.min(), k.max()
+        """(k_min, k_max), the second no further than the data go."""
+        low, high = self.fitted.selection.cuts[name]
+        return low, min(high, self.fitted.data.k[-1])
 
     @property
     def reach(self) -> float:

@@ -72,7 +72,7 @@ class Posterior:
             names=list(mine),
             labels=[self.labels[name] for name in mine.values()],
             ranges={key: self._bounds(name) for key, name in mine.items()},
-            settings={"smooth_scale_1D": 0.35, "smooth_scale_2D": 0.4},
+            settings={"smooth_scale_1D": 0.35, "smooth_scale_2D": 0.4, "min_weight_ratio": -1},
         )
 
 

@@ -95,7 +95,7 @@ def wiggle_figure(fits: Sequence[BestFit]) -> Figure:
         smooth = remove_wiggles(Spectrum(fftlog.K, linear))(fftlog.K)
         model = fit.prediction(shown)
         wiggles = model - fit.prediction(shown, theory.build(fftlog.K, smooth, smooth))
-        options = {
+        options: dict[str, Any] = {
             "order": "linear",
             "resummation": "none",
             "bias_basis": fit.point.model.bias_basis,

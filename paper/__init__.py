@@ -1,0 +1,1 @@
+"""Reproduce the paper, and the tables of docs/validation.md."""
