@@ -1,6 +1,8 @@
 """Steps with CAMB: our share of a new cosmology, and a step in the bias alone."""
 
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,16 @@ PARAMS = {
 }
 
 
+def timed(function: Callable[..., Any], record: list[float]) -> Callable[..., Any]:
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        start = time.perf_counter()
+        result = function(*args, **kwargs)
+        record.append(time.perf_counter() - start)
+        return result
+
+    return wrapper
+
+
 def main() -> None:
     for name in ("ept", "lpt"):
         model = build(
@@ -20,18 +32,17 @@ def main() -> None:
             {"model": name, "cosmology": "boltzmann"},
             theories={"camb": None},
             params=PARAMS,
-            timing=True,
         )
-        model.logposterior([67.0, 2.05, 0, 0])  # Cobaya's timers leave the first call out
-        start = time.perf_counter()
-        values = np.linspace(65, 70, 6)
-        for hubble in values:
-            model.logposterior([hubble, 2.05, 0, 0])
-        total = (time.perf_counter() - start) / len(values)
-        camb = sum(model.theory[part].timer.get_time_avg() for part in ("camb", "camb.transfers"))
-        result = f"{total / camb - 1:.1%} of CAMB ({(total - camb) * 1e3:.1f} ms against {camb * 1e3:.0f})"
+        model.logposterior([67.0, 2.05, 0, 0])
+        in_camb: list[float] = []
+        in_all: list[float] = []
+        for part in (model.theory["camb"], model.theory["camb.transfers"]):
+            part.calculate = timed(part.calculate, in_camb)
+        for hubble in np.linspace(65, 70, 6):
+            timed(model.logposterior, in_all)([hubble, 2.05, 0, 0])
+        camb, ours = 1e3 * np.array([sum(in_camb), sum(in_all) - sum(in_camb)]) / len(in_all)
+        result = f"{ours / camb:.1%} of CAMB ({ours:.1f} ms against {camb:.0f})"
         show(f"{name.upper()} new cosmology, lattice and AP", result, "5%")
 
-        model.set_timing_on(False)
         points = np.random.default_rng(1).normal([67, 2.05, 0, 0], [0, 0.01, 0.1, 0.1], (2000, 4))
         show_step(f"{name.upper()} step in the bias alone", model, points, "5")

@@ -5,10 +5,12 @@ import json
 import camb
 import numpy as np
 import pytest
+from cobaya import run
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
 from velocisaurus_cobaya import EPT, boltzmann
+from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.models.background import fiducial_geometry
 
 from .helpers import (
@@ -16,6 +18,7 @@ from .helpers import (
     MOCK,
     POINT,
     REFERENCE,
+    THEORY,
     abacus_model,
     evaluate,
     likelihood_of,
@@ -185,3 +188,24 @@ def test_bad_combinations(params, options, message):
         mock_model(
             BOLTZMANN, MOCK_COSMOLOGY | params, CAMB, **{"fiducial": MOCK_COSMOLOGY} | options
         )
+
+
+def test_post_and_plot_of_a_chain_with_a_derived_growth_rate(tmp_path):
+    options = MOCK | {"fiducial": MOCK_COSMOLOGY, "growth_rate": "cosmology"}
+    amplitude = {"prior": [2e-9, 2.2e-9], "proposal": 1e-11}
+    info = {
+        "likelihood": {LIKELIHOOD: options},
+        "theory": CAMB | {THEORY: QUICK},
+        "params": MOCK_COSMOLOGY | {"As": amplitude},
+        "sampler": {"mcmc": {"max_samples": 60, "seed": 1}},
+        "output": str(tmp_path / "chain"),
+    }
+    _, sampler = run(info)
+    again = {
+        "remove": {"likelihood": {LIKELIHOOD: None}},
+        "add": {"likelihood": {LIKELIHOOD: options}},
+    }
+    _, result = run({"output": info["output"], "post": {"suffix": "again", **again}})
+    expected = sampler.samples()["chi2"].to_numpy()
+    assert result.samples(combined=True)["chi2"].to_numpy() == pytest.approx(expected, rel=1e-4)
+    assert main(["plot", info["output"], "--linear", "--params", "As", "fz", "s00"]) == 0

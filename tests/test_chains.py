@@ -194,7 +194,11 @@ def test_evaluate_minimize_and_post(work):
     assert single.products()["sample"]["minuslogpost"].item() == pytest.approx(best["minuslogpost"])
 
     narrower = demo(1, k_max=0.07)["likelihood"]
-    changes = {"remove": {"likelihood": {LIKELIHOOD: None}}, "add": {"likelihood": narrower}}
+    derived = {"params": {"nonmarg_chi2": None, "data_chi2": None}}
+    changes = {
+        "remove": {"likelihood": {LIKELIHOOD: None}, **derived},
+        "add": {"likelihood": narrower, **derived},
+    }
     _, result = run({"output": "chains/demo", "post": {"suffix": "cut", **changes}})
     row = result.samples(combined=True).data.iloc[-1]
     override = {name: row[name] for name in point}

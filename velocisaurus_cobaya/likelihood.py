@@ -147,7 +147,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             *self._alpha_names,
         } == {self._f_name}
         with reported(self.log):
-            self._check_setup(listed, varying)
+            self._check_setup(listed, varying, constants)
             self.fit = Fit(
                 self.dataset,
                 self.theory.prototype.monomials(moments),
@@ -161,7 +161,9 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             if self._template:
                 self._try_template(constants)
 
-    def _check_setup(self, listed: list[str], varying: set[str]) -> None:
+    def _check_setup(
+        self, listed: list[str], varying: set[str], constants: Mapping[str, float]
+    ) -> None:
         """Object to options and parameters that do not go with the theory's."""
         if self._template and self.growth_rate == "cosmology":
             raise InputError(
@@ -175,7 +177,9 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             )
         if not self._template and set(ALPHAS) & set(listed):
             raise InputError("cosmology: boltzmann computes alpha_par and alpha_perp. Remove them.")
-        if self.growth_rate == "cosmology" and "fz" in listed:
+        # `post` passes on the derived parameters that it does not recompute, as NaN.
+        placeholder = math.isnan(constants.get(self._f_name, 0))
+        if self.growth_rate == "cosmology" and "fz" in listed and not placeholder:
             raise InputError("growth_rate: cosmology derives fz. Remove its prior or value.")
         has = self.theory.prototype.parameters
         if absent := [name for name in LINEAR if name in listed and name not in has]:
@@ -221,7 +225,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             known = "" if recorded is None else f", which is {recorded:.0f} for these data"
             warn(
                 f"The prior on the shot noise s00 is that of the paper's halos, {loc:g} ± {scale:g}"
-                f" (Mpc/h)³. Set it in linear_priors to about 1/n̄{known}, or 0 if you subtracted it."
+                f" (Mpc/h)³. Set it in linear_priors to about 1/n̄{known}, or 0 if it is subtracted."
             )
 
     def _try_template(self, constants: Mapping[str, float]) -> None:
@@ -249,7 +253,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             alphas = (params.get(par, 1.0), params.get(perp, 1.0))
         else:
             alphas = cosmology.geometry.alphas(self._fiducial)
-        f = params.get(self._f_name, cosmology.growth_rate)
+        f = params[self._f_name] if self.growth_rate == "free" else cosmology.growth_rate
         values = [params[name] for name in self._given_names]
         return Point(
             cosmology.model, alphas, f, values, self.fit.solve(cosmology.model, alphas, f, values)

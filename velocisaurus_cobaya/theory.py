@@ -117,8 +117,8 @@ class VelocityEFT(Resumable, Theory):
                 if not known.setdefault(option, template).same_as(template):
                     raise InputError(
                         f"Two templates were given for z = {z:g}: {option} '{known[option].path}'"
-                        f" and '{template.path}' differ, or their growth_factor does. Samples at one"
-                        " redshift share one linear spectrum: give them the same."
+                        f" and '{template.path}' differ, or their growth_factor does. Samples at"
+                        " one redshift share one linear spectrum: give them the same."
                     )
 
     def templates(self, z: float) -> Mapping[str, Template]:

@@ -41,7 +41,7 @@ def survey_window(
     if fitted.min() < k.min() - slack or fitted.max() > k.max() + slack:
         raise InputError(
             f"The k range of {where}, {k.min():.4g} to {k.max():.4g}, does not cover the fitted"
-            f" bins, {fitted.min():.4g} to {fitted.max():.4g} h/Mpc. Extend it, or tighten the cuts."
+            f" bins, {fitted.min():.4g} to {fitted.max():.4g} h/Mpc. Extend it, or cut more."
         )
     if not (filled := matrix.any(axis=1)).all():
         i = int(filled.argmin())

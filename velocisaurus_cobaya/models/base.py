@@ -30,7 +30,7 @@ _ANGLES_AT_ONCE = 32  # bounds the memory for many scattered points
 
 
 class Model(ABC):
-    """An immutable prediction for one linear spectrum, linear in the monomials of its parameters."""
+    """An immutable prediction for one linear spectrum, linear in monomials of its parameters."""
 
     available: tuple[Moment, ...] = moments_of(PAIRWISE)
 

@@ -42,11 +42,18 @@ class Span(NamedTuple):
 EVERY_NODE = Span(0, len(NODES))
 
 
+def first_separation(ell: int) -> int:
+    """Where among `SEPARATIONS` j_ℓ(kq) starts to matter. The kernels are zero before it."""
+    return int(np.searchsorted(fftlog.Q[SEPARATIONS], max(ell, 0) ** 2 / 30))
+
+
 @cache
 def _bessel_kernel(ell: int) -> Array:
     # The integrands fade out before the grid ends. A sharp edge would ring at the lowest k.
     measure = 4 * np.pi * fftlog.Q**3 * np.exp(-((2 * fftlog.Q / fftlog.Q[-1]) ** 4))
-    return (measure[:, None] * fftlog.matrix_to_k(ell, NODES))[SEPARATIONS]
+    matrix = (measure[:, None] * fftlog.matrix_to_k(ell, NODES))[SEPARATIONS]
+    matrix[: first_separation(ell)] = 0
+    return matrix
 
 
 @lru_cache(maxsize=96)

@@ -41,7 +41,7 @@ def _recursive(basis: str) -> Expansion:
 
 @cache
 def _c21(basis: str, real_space: bool) -> Expansion:
-    """Differentiate under the integral, and keep two powers of the spectrum outside the exponent."""
+    """Differentiate under the integral, keeping two powers of P_L outside the exponent."""
     g = symbol("g")
     slope = -terms.contract("<", 1, g, 1, g).derivative("g") / 2
     parts = [_integrand(basis)]

@@ -21,7 +21,7 @@ from . import fftlog, jets
 from .correlators import Correlators
 from .eft import NOISE
 from .expansion import Integral
-from .grid import SEPARATIONS, Span, kernel
+from .grid import SEPARATIONS, Span, first_separation, kernel
 
 
 class Length(NamedTuple):
@@ -71,6 +71,22 @@ def _exponent_series(correlators: Correlators, length: Length) -> Array:
     return series
 
 
+@cache
+def _blocks(ell: int, tau: int, x: int, powers: int) -> list[tuple[slice, slice]]:
+    """The (powers, separations) that contribute to one multipole. The rest vanish, or nearly.
+
+    Low powers of the exponent do not reach a high ℓ, j_ℓ(kq) suppresses small q, and from its
+    third power on the exponent has died out by 700 Mpc/h.
+    """
+    first, third = max(ell - tau, 0) // 2, 3
+    inner, outer = first_separation(ell - x), np.searchsorted(fftlog.Q[SEPARATIONS], 700)
+    blocks = [
+        (slice(first, third), slice(inner, None)),
+        (slice(max(first, third), powers), slice(inner, outer)),
+    ]
+    return [block for block in blocks if block[0].start < block[0].stop]
+
+
 class SeriesTables:
     """The transforms of a set of integrals, for one linear spectrum, on a span of nodes."""
 
@@ -79,6 +95,7 @@ class SeriesTables:
     ) -> None:
         self._integrals, self._span, self._length = integrals, span, length
         self._far = float(np.squeeze(correlators.far("X<")))
+        self._k_powers = (span.k**2 / 2) ** np.arange(length.powers)[:, None]
         groups = defaultdict(list)
         for i, integral in enumerate(integrals):
             if integral.factors != (NOISE,):
@@ -107,13 +124,15 @@ class SeriesTables:
         k = self._span.k
         table = np.zeros((*series.shape[:2], len(rows), len(k)))
         for i, ell in enumerate(range(tau % 2, self._length.ell_max + tau + 1, 2)):
-            first = max(ell - tau, 0) // 2  # lower powers of the exponent do not reach this ℓ
-            integrand = series[i, first:, None] * radial
-            if first == 0:
-                integrand[0] -= series[i, 0] * far  # the constant at q → ∞ is a delta function
-            flat = integrand.reshape(-1, radial.shape[1]) @ kernel(ell, x, self._span)
-            table[i, first:] = (-1) ** ((ell + tau) // 2) * flat.reshape(-1, len(rows), len(k))
-        table *= ((k**2 / 2) ** np.arange(self._length.powers)[:, None])[:, None]
+            transform = kernel(ell, x, self._span)
+            for powers, q in _blocks(ell, tau, x, self._length.powers):
+                integrand = series[i, powers, None, q] * radial[:, q]
+                if powers.start == 0:  # the constant at q → ∞ is a delta function
+                    integrand[0] -= series[i, 0, q] * far
+                out = table[i, powers].reshape(-1, len(k))
+                np.matmul(integrand.reshape(len(out), -1), transform[q], out=out)
+        signs = (-1) ** (np.arange(len(table)) + (tau + 1) // 2)  # i^(ℓ + tau)
+        table *= np.multiply.outer(signs, self._k_powers)[:, :, None]
         return table.reshape(-1, len(rows) * len(k))
 
     def _angular(self, tau: int, g: float, mu2: Array, amplitude: float, size: int) -> Array:

@@ -14,6 +14,7 @@ from . import fftlog
 COVERED = (2e-3, 1.0)  # h/Mpc: the least that a table must cover
 BAO_RANGE = (0.03, 0.3)  # h/Mpc
 _BAO_GAP = 0.03  # h/Mpc: half an oscillation
+_FINEST_STEP = 0.004  # in ln k: denser tables are thinned, since more points only cost time
 _STEEPEST_RISE = 3.0  # the loop integrals diverge for power laws much outside 0 < n < 3 at low k
 
 
@@ -24,7 +25,10 @@ class Spectrum:
         self.name = name
         k, p = checks.numbers(f"k of {name}", k), checks.numbers(name, p)
         _check_table(k, p, name)
-        self._spline = CubicSpline(np.log(k), np.log(p))
+        log_k = np.log(k)
+        kept = np.diff(log_k // _FINEST_STEP, append=np.inf) > 0
+        kept[0] = True
+        self._spline = CubicSpline(log_k[kept], np.log(p[kept]))
         self._slopes = [np.log(p[i] / p[j]) / np.log(k[i] / k[j]) for i, j in ((1, 0), (-1, -2))]
         if not -1 < self._slopes[0] < _STEEPEST_RISE or self._slopes[1] > 0:
             raise InputError(

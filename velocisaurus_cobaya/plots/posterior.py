@@ -64,7 +64,7 @@ class Posterior:
         return (prior or {}).get("min"), (prior or {}).get("max")
 
     def for_getdist(self, names: Sequence[str]) -> getdist.MCSamples:
-        """Parameters go by their places in `names`, since GetDist gives some characters a meaning."""
+        """Parameters go by their places in `names`, as GetDist gives some characters a meaning."""
         mine = {f"p{i}": name for i, name in enumerate(names) if name in self.labels}
         return getdist.MCSamples(
             samples=np.column_stack([self.columns[name] for name in mine.values()]),
@@ -114,7 +114,8 @@ def table(posterior: Posterior, fits: Sequence[BestFit], truths: Mapping[str, fl
     status = f"{len(chain.weights)} rows after burn-in, R − 1 = {converged}"
     lines = [f"{chain.label}: {status if len(chain.weights) > 1 else 'one point'}"]
     lines.append(
-        f"  {'parameter':<16}{'mean':>12}{'error':>12}{'best fit':>12}{'true' if truths else '':>12}"
+        f"  {'parameter':<16}{'mean':>12}{'error':>12}{'best fit':>12}"
+        + bool(truths) * f"{'true':>12}"
     )
     for name in posterior.labels:
         mean, error = posterior.summary(name)
