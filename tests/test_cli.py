@@ -58,7 +58,7 @@ def test_from_a_mock_to_every_figure(cli):
     short_chain("a", data="box.txt", k_min=0, k_max=k_max, linear_priors={"s00": {"loc": 3300}})
     short_chain("b", params={"bs": 0, "fsigma8": None})
     output = cli(
-        "plot chains/a chains/b.1.txt --wiggles --covariance --labels '_a $5^^' 'b & c' -o out/x"
+        "plot chains/b.1.txt chains/a --wiggles --covariance --labels '_a $5^^' 'b & c' -o out/x"
     )
     assert "_a $5^^" in output
     kinds = ["covariance1", "covariance2", "fit1", "fit2", "triangle", "wiggles1", "wiggles2"]

@@ -125,6 +125,7 @@ def test_the_papers_layouts(tmp_path):
         ("k P0\n0.1 5\n0.2 six\n0.3 7\n", "line 3, column 2: 'six' is not a number"),
         ("k\tP0\n0.1\t1,234\n0.2\t6.5\n", "'1,234' is not a number"),
         ("k;P0\n0,1;1.234\n0,2;6,5\n0,3;6,1\n", "'1.234' is not a number"),
+        ("k,k_lo,k_hi,P0\n#VALUE!,0.04,0.05,5\n0.055,0.05,0.06,4\n", "no mean k, at k = 0.045"),
         ("k P0 p0\n0.1 5 5\n", "2 columns for P0"),
         (b"PK\x03\x04\x00\x00 a spreadsheet", "not a text file"),
     ],

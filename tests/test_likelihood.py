@@ -191,7 +191,9 @@ def test_an_outside_likelihood_gets_every_requirement():
     expected = EPT(K_LIN, P_LIN).multipoles([0.1], 0.7, statistics=STATISTICS, b1=1.5)
     for name, s in STATISTICS.items():
         assert likelihood_of(model).got[s.moment.name][s.ell] == pytest.approx(expected[name])
-    with pytest.raises(ValueError, match="Give f"):
+    with pytest.raises(LoggedError, match="Did you mean 'b1'"):
+        model.provider.get_v_ell(z=1.5)([0.1], f=1, b_1=1)
+    with pytest.raises(LoggedError, match="Give f"):
         model.provider.get_v_ell(z=1.5)([0.1], b1=1)
     with pytest.raises(LoggedError, match=r"z = 0\.3"):
         model.provider.get_v_ell(z=0.3)
@@ -282,7 +284,7 @@ def test_bad_files_stop_the_run_with_the_cause(tmp_path):
     good = mock_columns()
     seven = {name: good[name] for name in ("k", *PAIRWISE)}
     refused(
-        "NaN or infinite v1 at k = 0.05",
+        "NaN or infinite v1.* at k = 0.05",
         good | {"v1": np.where(np.arange(30) == 5, np.nan, good["v1"])},
     )
     refused("outside its edges", good | {"k": good["k"] * 0.68})

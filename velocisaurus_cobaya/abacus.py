@@ -37,6 +37,7 @@ class AbacusSummit(PairwiseVelocityLikelihood):
     """AbacusSummit halos at z = 0.1 or 1.1, as measured and cut by Chen, Howlett, Lai and Qin."""
 
     file_base_name = "abacus"
+    _papers_halos = True
     install_options: ClassVar[dict[str, str]] = {"download_url": archive.URL}
 
     @classmethod
@@ -109,6 +110,3 @@ class AbacusSummit(PairwiseVelocityLikelihood):
                 f" `{command}`, or set path to a copy.",
             )
         return folder
-
-    def note_default_shot_noise(self) -> None:
-        """The default prior was made for these halos."""

@@ -1,15 +1,16 @@
 """What `VelocityEFT` hands to likelihoods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .core.errors import InputError
+from .core.errors import InputError, RangeError
 from .core.statistics import STATISTICS, Moment
 from .core.types import Array
 from .models.background import Geometry, fiducial_geometry
 from .models.base import Model
+from .reporting import Rejections, StopRun
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Multipoles:
     moment: Moment
     cosmology: Cosmology
     space: str
+    rejections: Rejections = field(repr=False)
 
     def __call__(
         self, k: ArrayLike, f: float | None = None, fiducial: Any = None, **parameters: Any
@@ -37,7 +39,20 @@ class Multipoles:
 
         With a Boltzmann code, f defaults to the cosmology's own, and `fiducial`, the cosmology in
         which the data were measured, sets the Alcock–Paczyński factors.
+
+        In a run, a point outside the model's range is rejected, and any other mistake stops it.
         """
+        try:
+            return self._evaluate(k, f, fiducial, parameters)
+        except RangeError as error:
+            self.rejections.note(error)
+            raise
+        except InputError as error:
+            raise StopRun(self.rejections.log, "%s", error) from None
+
+    def _evaluate(
+        self, k: ArrayLike, f: float | None, fiducial: Any, parameters: dict[str, Any]
+    ) -> dict[int, Array]:
         cosmology = self.cosmology
         if f is None and (f := cosmology.growth_rate) is None:
             raise InputError("Give f: with cosmology: template there is no growth rate to use.")

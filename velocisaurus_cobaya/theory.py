@@ -19,7 +19,7 @@ from .models.ept import EPT, SPT
 from .models.lpt import LPT
 from .models.nowiggle import featureless
 from .models.template import Template
-from .reporting import reported
+from .reporting import Rejections, reported
 from .resuming import Resumable
 from .spectra import Cosmology, Multipoles
 
@@ -62,7 +62,7 @@ class VelocityEFT(Resumable, Theory):
         self._requests: dict[float, dict[str, Template]] = {}
         self._template_models: dict[float, Model] = {}
         self._rescaled = lru_cache(maxsize=16)(Model.rescaled)
-        self._warned = False
+        self._rejections = Rejections(self.log)
 
     def _chosen_options(self) -> dict[str, Any]:
         chosen = {}
@@ -160,12 +160,10 @@ class VelocityEFT(Resumable, Theory):
         try:
             cosmologies = [self._cosmology_at(z, params["sigma8_ratio"]) for z in self._requests]
         except ValueError as error:
-            if not self._warned:
-                self.log.warning("Rejecting this point and any like it: %s", error)
-            self._warned = True
+            self._rejections.note(error)
             return False
         state["multipoles"] = {
-            (moment, cosmology.z): Multipoles(moment, cosmology, self.space)
+            (moment, cosmology.z): Multipoles(moment, cosmology, self.space, self._rejections)
             for cosmology in cosmologies
             for moment in self.prototype.available
         }

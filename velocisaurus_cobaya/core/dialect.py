@@ -13,11 +13,14 @@ _MISSING = {"", "na", "n/a", "null", "none", "-", "--"}
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+([eEdD][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+([eEdD][-+]?\d+)?")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 _UNIT = re.compile(r"\[[^]]*]|\([^)]*\)+(\^\S+)?")
 
 
 def uncommented(line: str) -> str:
-    line = line.replace("#N/A", "nan").partition("#")[0].replace("−", "-")
+    if "#" in line:
+        line = _SPREADSHEET_ERROR.sub("nan", line).partition("#")[0]
+    line = line.replace("−", "-")
     return "" if line.lstrip().startswith("%") else line.strip(" \r\n\x1a\ufeff")
 
 

@@ -16,7 +16,6 @@ class Moment:
     name: str
     order: int  # powers of velocity, so the unit is (Mpc/h)^(3 + order)
     fields: Mapping[tuple[int, int], float]  # Σ weight × P_nm, of which Im if n + m is odd
-    pairwise: bool = True
 
     @property
     def requirement(self) -> str:
@@ -46,7 +45,7 @@ def field_name(n: int, m: int, ell: int) -> str:
 P = Moment("P", 0, {(0, 0): 1})
 V = Moment("v", 1, {(0, 1): 2})
 SIGMA2 = Moment("sigma2", 2, {(0, 2): 2, (1, 1): -2})
-P11 = Moment("P11", 2, {(1, 1): 1}, pairwise=False)
+P11 = Moment("P11", 2, {(1, 1): 1})
 MOMENTS = {moment.name: moment for moment in (P, V, SIGMA2, P11)}
 
 STATISTICS = {
@@ -63,10 +62,12 @@ STATISTICS = {
         Statistic("P11_2", P11, 2, "P_{11,2}"),
     )
 }
-PAIRWISE = tuple(name for name, statistic in STATISTICS.items() if statistic.moment.pairwise)
+# The paper's seven, which are the default everywhere and the columns of a table with no header.
+# Users' files depend on this. Any other statistic is used only where it is named.
+PAIRWISE = tuple(STATISTICS)[:7]
 
-# The columns P_nm,ℓ that are measured, and from which the Gaussian covariance is built.
-FIELD_SPECTRA = {
+# The columns P_nm,ℓ from which the Gaussian covariance is built: {name: (n, m, ℓ)}.
+COVARIANCE_SPECTRA = {
     field_name(n, m, ell): (n, m, ell)
     for (n, m), ells in {
         (0, 0): (0, 2, 4),
@@ -77,6 +78,10 @@ FIELD_SPECTRA = {
         (2, 2): (0, 2),
     }.items()
     for ell in ells
+}
+# Those that are measured.
+FIELD_SPECTRA = COVARIANCE_SPECTRA | {
+    field_name(n, m, s.ell): (n, m, s.ell) for s in STATISTICS.values() for n, m in s.moment.fields
 }
 N_FIELDS = 1 + max(m for _, m, _ in FIELD_SPECTRA.values())
 

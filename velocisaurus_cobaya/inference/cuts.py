@@ -47,7 +47,7 @@ class Selection:
                 raise InputError(f"{measurements.source} has no column for {name}.")
             if (bad := ~np.isfinite(measurements.columns[name][bins])).any():
                 raise InputError(
-                    f"{measurements.source} has NaN or infinite {name} at k ="
+                    f"{measurements.source} has NaN or infinite {name}, or no mean k, at k ="
                     f" {measurements.k[bins][bad][0]:.4g}, which is fitted. Mend the file, or cut"
                     " that bin with k_min or k_max."
                 )

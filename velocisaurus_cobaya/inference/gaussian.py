@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import eval_legendre
 
 from ..core.errors import InputError
-from ..core.statistics import FIELD_SPECTRA, N_FIELDS, STATISTICS, Moment
+from ..core.statistics import COVARIANCE_SPECTRA, N_FIELDS, STATISTICS, Moment
 from ..core.types import Array
 from .covariance import Covariance
 from .cuts import Selection
@@ -42,7 +42,7 @@ def usable_fields(fields: Measurements, statistics: Sequence[str]) -> dict[str, 
     """The spectra of ρ_0 … ρ_n, for the largest n for which all are there."""
     needed = max(m for name in statistics for _, m in STATISTICS[name].moment.fields)
     for highest in range(N_FIELDS - 1, needed - 1, -1):
-        names = [name for name, (_, m, _) in FIELD_SPECTRA.items() if m <= highest]
+        names = [name for name, (_, m, _) in COVARIANCE_SPECTRA.items() if m <= highest]
         if not (missing := [name for name in names if name not in fields.columns]):
             return {name: fields.columns[name] for name in names}
     raise InputError(
@@ -56,10 +56,10 @@ def _field_matrix(spectra: Mapping[str, Array], floor: float) -> Array:
 
     Measured multipoles leave it indefinite at low k, where the fields are almost the same.
     """
-    size = 1 + max(FIELD_SPECTRA[name][1] for name in spectra)
+    size = 1 + max(COVARIANCE_SPECTRA[name][1] for name in spectra)
     matrix = np.zeros((len(spectra["P00_0"]), len(_MU), size, size))
     for name, values in spectra.items():
-        n, m, ell = FIELD_SPECTRA[name]
+        n, m, ell = COVARIANCE_SPECTRA[name]
         matrix[..., n, m] += _sign(n, m) * np.outer(values, eval_legendre(ell, _MU))
         matrix[..., m, n] = matrix[..., n, m]
     scale = np.sqrt(np.abs(np.einsum("...ii->...i", matrix)))

@@ -83,7 +83,13 @@ class Measurements:
                 f"Bin {i + 1} of {self.source} has mean k = {k[i]:.5g}, outside its edges"
                 f" {low[i]:.5g} to {high[i]:.5g}. Check k_edges, and that both are in h/Mpc."
             )
-        return replace(result, k=k)
+        # A row with no k is placed at its bin's centre, and is an error only if it is then fitted.
+        blanked = {
+            name: np.where(np.isfinite(self.k), values, np.nan)
+            for name, values in self.columns.items()
+            if name in VELOCITY_POWER
+        }
+        return replace(result, k=k, columns=result.columns | blanked)
 
     def check_same_bins(self, other: "Measurements") -> None:
         """Mean wavenumbers may differ a little, as they do between mocks of a survey."""

@@ -16,7 +16,7 @@ from .spectrum import BAO_RANGE, Spectrum
 
 _BAND = (fftlog.K > 1e-3) & (fftlog.K < 3)
 _K = fftlog.K[_BAND]
-_PERIOD = 1.7  # in ln k: faster variations are wiggles, slower ones are kept
+_PERIOD = 2.6  # in ln k: faster variations are wiggles. The slowest oscillation has about 1.4.
 _ORDER = 3
 
 

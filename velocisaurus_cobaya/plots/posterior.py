@@ -1,5 +1,6 @@
 """The posterior: a GetDist triangle plot, and a table."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -38,7 +39,7 @@ class Posterior:
             for name in columns
             if not name.startswith(_BOOKKEEPING) and not name.endswith("_chi2")
         }
-        for prefix in (likelihood.prefix or "" for likelihood in rebuilt.likelihoods):
+        for prefix in (likelihood.name_prefix for likelihood in rebuilt.likelihoods):
             for name, parameter in LINEAR.items():
                 if prefix + name in labels:
                     latex = sample_parameters.label(parameter.label, prefix)
@@ -49,6 +50,13 @@ class Posterior:
             labels,
             [*chain.sampled, *(n for n in columns if n not in chain.columns)],
         )
+
+    def varies(self, name: str) -> bool:
+        """Whether it has a distribution to draw."""
+        if name not in self.labels:
+            return False
+        mean, error = self.summary(name)
+        return error > 1e-7 * abs(mean)
 
     def summary(self, name: str) -> tuple[float, float]:
         """The mean and the standard deviation, from the whole chain where it has the parameter."""
@@ -65,14 +73,14 @@ class Posterior:
 
     def for_getdist(self, names: Sequence[str]) -> getdist.MCSamples:
         """Parameters go by their places in `names`, as GetDist gives some characters a meaning."""
-        mine = {f"p{i}": name for i, name in enumerate(names) if name in self.labels}
+        mine = {f"p{i}": name for i, name in enumerate(names) if self.varies(name)}
         return getdist.MCSamples(
             samples=np.column_stack([self.columns[name] for name in mine.values()]),
             weights=self.columns["weight"],
             names=list(mine),
             labels=[self.labels[name] for name in mine.values()],
             ranges={key: self._bounds(name) for key, name in mine.items()},
-            settings={"smooth_scale_1D": 0.35, "smooth_scale_2D": 0.4, "min_weight_ratio": -1},
+            settings={"smooth_scale_1D": 0.35, "smooth_scale_2D": 0.4},
         )
 
 
@@ -84,8 +92,13 @@ def triangle_figure(
     plotter = get_subplot_plotter(subplot_size=1.7 if len(names) > 2 else 3, scaling=False)
     plotter.settings.axes_labelsize, plotter.settings.axes_fontsize = 12, 9
     plotter.settings.line_labels = False
+    logging.disable(logging.WARNING)  # GetDist calls any row of unusual weight an outlier
+    try:
+        samples = [posterior.for_getdist(names) for posterior in posteriors]
+    finally:
+        logging.disable(logging.NOTSET)
     plotter.triangle_plot(
-        [posterior.for_getdist(names) for posterior in posteriors],
+        samples,
         [f"p{i}" for i in range(len(names))],
         filled=True,
         contour_colors=[look["color"] for look in looks],
@@ -109,7 +122,7 @@ def table(posterior: Posterior, fits: Sequence[BestFit], truths: Mapping[str, fl
     chain = posterior.chain
     best = dict(chain.best)
     for fit in fits:
-        best = {(fit.likelihood.prefix or "") + n: v for n, v in fit.parameters.items()} | best
+        best = {fit.likelihood.name_prefix + n: v for n, v in fit.parameters.items()} | best
     converged = "not known" if chain.r_minus_1 is None else f"{chain.r_minus_1:.3g}"
     status = f"{len(chain.weights)} rows after burn-in, R − 1 = {converged}"
     lines = [f"{chain.label}: {status if len(chain.weights) > 1 else 'one point'}"]

@@ -113,7 +113,7 @@ class Rebuilt:
                 )
             )
         names = [
-            (like.prefix or "") + n for like in self.likelihoods for n in like.fit.marginalizer.free
+            like.name_prefix + n for like in self.likelihoods for n in like.fit.marginalizer.free
         ]
         columns = {name: np.repeat(values[rows], repeats) for name, values in chain.columns.items()}
         return (

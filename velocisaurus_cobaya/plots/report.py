@@ -65,9 +65,10 @@ class Report:
             return None
         names = names or list(dict.fromkeys(name for p in posteriors for name in p.drawn))
         checks.choices("--params", names, self._known)
+        names = [name for name in names if any(p.varies(name) for p in posteriors)]
         for posterior in posteriors:
-            if not posterior.labels.keys() & set(names):
-                raise InputError(f"--params: the chain '{posterior.chain.root}' has none of them.")
+            if not any(map(posterior.varies, names)):
+                raise InputError(f"--params: none varies in the chain '{posterior.chain.root}'.")
         return triangle_figure(posteriors, names, self._truths)
 
     def figures(
