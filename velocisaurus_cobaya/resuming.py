@@ -45,8 +45,11 @@ _subjects: dict[str, str] = {}
 
 def file_digest(paths: Sequence[Path]) -> str:
     """SHA-256 of the files' contents, whatever their names."""
-    each = sorted(hashlib.sha256(path.read_bytes()).digest() for path in paths)
-    return hashlib.sha256(b"".join(each)).hexdigest()
+    each = []
+    for path in paths:
+        with path.open("rb") as file:
+            each.append(hashlib.file_digest(file, "sha256").digest())
+    return hashlib.sha256(b"".join(sorted(each))).hexdigest()
 
 
 def value_digest(value: Any) -> str:
@@ -78,7 +81,7 @@ def _record(version: Any) -> dict[str, str] | None:
 
 class _OwnOptions:
     def __get__(self, instance: Any, owner: type["Resumable"]) -> list[str]:
-        return ["version", "path", "speed", *owner.compared_defaults()]
+        return ["version", "path", "params", "speed", *owner.compared_defaults()]
 
 
 class Resumable(CobayaComponent):

@@ -7,11 +7,11 @@ from typing import Any
 
 from .core import files
 from .core.errors import InputError
+from .core.tables import MATRIX, TABLE
 from .inference.measurements import file_sets
 from .resuming import Checksum, file_digest
 
 _SINGLE_FILES = ("k_edges", "window", "linear_power", "nowiggle_power", "linear_priors")
-_HASHED_BYTES = 3e9  # nothing larger is accepted, so it is not worth reading
 
 
 def data_folder(path: Any) -> Path:
@@ -37,10 +37,11 @@ def pattern_of(option: str, options: Mapping[str, Any]) -> Any:
 
 
 def checksum(option: str, pattern: Any, path: Any) -> Checksum:
-    """Of the files' contents. Missing files are reported later, by whatever reads them."""
+    """Of the files' contents. Missing or oversized ones are reported by whatever reads them."""
     try:
         paths = [file for group in file_sets(option, pattern, data_folder(path)) for file in group]
-        if max(file.stat().st_size for file in paths) < _HASHED_BYTES:
+        limits = MATRIX if option in ("covariance", "window") else TABLE
+        if max(file.stat().st_size for file in paths) <= limits.megabytes * 1e6:
             name = paths[0] if len(paths) == 1 else pattern
             return Checksum(file_digest(paths), f"{option}, the content of '{name}'")
     except (InputError, OSError):
