@@ -157,3 +157,9 @@ def test_priors_files(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             read_priors(save(tmp_path / "priors.yaml", text), tmp_path, 1)
+
+
+def test_the_widest_matrix_reads_whole(tmp_path):
+    values = np.random.default_rng(1).standard_normal((6, MATRIX.columns))
+    np.savetxt(tmp_path / "wide.txt", values, header="statistics = P0 v1")
+    assert (read_table(tmp_path / "wide.txt", limits=MATRIX).matrix() == values).all()

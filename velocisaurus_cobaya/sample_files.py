@@ -7,7 +7,7 @@ from typing import Any
 
 from .core import files
 from .core.errors import InputError
-from .core.tables import MATRIX, TABLE
+from .core.tables import MATRIX, TABLE, check_size
 from .inference.measurements import file_sets
 from .resuming import Checksum, file_digest
 
@@ -40,10 +40,9 @@ def checksum(option: str, pattern: Any, path: Any) -> Checksum:
     """Of the files' contents. Missing or oversized ones are reported by whatever reads them."""
     try:
         paths = [file for group in file_sets(option, pattern, data_folder(path)) for file in group]
-        limits = MATRIX if option in ("covariance", "window") else TABLE
-        if max(file.stat().st_size for file in paths) <= limits.megabytes * 1e6:
-            name = paths[0] if len(paths) == 1 else pattern
-            return Checksum(file_digest(paths), f"{option}, the content of '{name}'")
+        for file in paths:
+            check_size(file, MATRIX if option in ("covariance", "window") else TABLE)
+        name = paths[0] if len(paths) == 1 else pattern
+        return Checksum(file_digest(paths), f"{option}, the content of '{name}'")
     except (InputError, OSError):
-        pass
-    return Checksum("missing", f"{option}, as '{pattern}' cannot be read")
+        return Checksum("missing", f"{option}, as '{pattern}' cannot be read")

@@ -23,12 +23,13 @@ class Limits(NamedTuple):
     megabytes: float
 
 
-TABLE = Limits(rows=200_000, columns=200_000, megabytes=50)
+TABLE = Limits(rows=200_000, columns=20_000, megabytes=50)
 MATRIX = Limits(rows=10_000, columns=10_000, megabytes=2600)
 
+_NUMPY = (".npy", ".npz")
 _NOTE = re.compile(r"[#%\s\"]*([A-Za-z_]+)\s*[=:]\s*(.*\S)")
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 30, 20_000
-_CHUNK_CELLS = 200_000
+_CHUNK_CELLS, _LONGEST_CELL = 200_000, 60
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,22 @@ def read_table(
     `known` column names help find the header. If the file is `growing`, a last line with no
     line end is incomplete, and is left out.
     """
-    if path.suffix.lower() in (".npy", ".npz"):
+    if path.suffix.lower() in _NUMPY:
         return _from_arrays(path, read_arrays(path, limits.megabytes), limits)
     with open_text(path, limits.megabytes * 1e6) as file:
         lines = (line for line in file if line.endswith("\n")) if growing else file
         return _from_text(path, enumerate(lines, 1), {normalized(name) for name in known}, limits)
+
+
+def check_size(path: Path, limits: Limits) -> None:
+    """Refuse a file that is too large or too wide, without reading it through."""
+    if path.suffix.lower() in _NUMPY:
+        for array in read_arrays(path, limits.megabytes).values():
+            _check_shape(path, 0, array.shape[-1] if array.ndim > 1 else 1, limits)
+        return
+    with open_text(path, limits.megabytes * 1e6) as file:
+        if path.stat().st_size > 1e6 * TABLE.megabytes:
+            _sniff_head(path, enumerate(file, 1), limits)
 
 
 def read_arrays(path: Path, megabytes: float) -> dict[str, Array]:
@@ -159,31 +171,37 @@ def _from_arrays(path: Path, arrays: dict[str, Array], limits: Limits) -> Table:
     return Table(path, values, list(columns))
 
 
-def _from_text(
-    path: Path, lines: Iterator[tuple[int, str]], known: set[str], limits: Limits
-) -> Table:
+def _sniff_head(
+    path: Path, lines: Iterator[tuple[int, str]], limits: Limits
+) -> tuple[list[tuple[int, str]], Dialect, int, int]:
+    """The first lines, their dialect, and the cells and the numbers in a usual row."""
     head: list[tuple[int, str]] = []
     sample: list[str] = []
     characters = 0
     for number, line in lines:
         head.append((number, line))
         if text := uncommented(line):
-            sample.append(text[: _SNIFFED_CHARACTERS * 10])
+            sample.append(text[: _LONGEST_CELL * limits.columns])
             characters += len(text)
         if len(sample) >= _SNIFFED_LINES or (characters > _SNIFFED_CHARACTERS and len(sample) > 4):
             break
     if (found := dialects.sniff(sample)) is None:
         raise InputError(f"'{path}' is empty: it has no rows of numbers.")
-    dialect, width, numbers = found
-    _check_shape(path, 0, width, limits)
+    _check_shape(path, 0, found[1], limits)
+    return head, *found
 
+
+def _from_text(
+    path: Path, lines: Iterator[tuple[int, str]], known: set[str], limits: Limits
+) -> Table:
+    head, dialect, width, numbers = _sniff_head(path, lines, limits)
     start = next(
         i for i, (_, line) in enumerate(head) if dialect.is_row(uncommented(line), width, numbers)
     )
     above = [line for _, line in head[:start]]
     values, faults = _read_rows(path, chain(head[start:], lines), dialect, width, limits)
     # A separator at the end of every row leaves an empty last column.
-    if dialect.separator and width > 1 and dialect.cells(sample[-1])[-1] == "":
+    if dialect.separator and width > 1 and dialect.cells(uncommented(head[start][1]))[-1] == "":
         spare = int(np.isnan(values[:, -1]).all() and width - 1 not in faults)
     else:
         spare = 0

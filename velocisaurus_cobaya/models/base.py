@@ -9,7 +9,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,18 @@ from .spectrum import Spectrum
 # Each moment's place in a jet, and the sign with which that derivative enters.
 _DERIVATIVE = {"P": (0, 1), "v": (1, -1), "sigma2": (2, -1), "P11": (3, 1)}
 _ANGLES_AT_ONCE = 32  # bounds the memory for many scattered points
+
+
+class Request(NamedTuple):
+    """Where the generating function is wanted, and with how many derivatives."""
+
+    expansion: Expansion
+    length: int  # of the jet
+    span: Span
+    mu2: Array
+    g: float
+    k_max: float  # the highest k that the nodes will be interpolated to
+    weights: Array | None  # of the monomials, if they are to be summed
 
 
 class Model(ABC):
@@ -162,7 +174,7 @@ class Model(ABC):
         result = np.empty((len(moments), len(k), rows))
         for start in range(0, len(mu2), _ANGLES_AT_ONCE):
             chunk = mu2[start : start + _ANGLES_AT_ONCE]
-            jet = self._jet(expansion, length, span, chunk, g, float(k.max()), weights)
+            jet = self._jet(Request(expansion, length, span, chunk, g, float(k.max()), weights))
             mine = np.flatnonzero(angle // _ANGLES_AT_ONCE == start // _ANGLES_AT_ONCE)
             for part, moment in zip(result, moments, strict=True):
                 near = jet[_DERIVATIVE[moment.name][0]][angle[mine, None] - start, :, index[mine]]
@@ -178,16 +190,7 @@ class Model(ABC):
         """The terms that a jet of this length needs."""
 
     @abstractmethod
-    def _jet(
-        self,
-        expansion: Expansion,
-        length: int,
-        span: Span,
-        mu2: Array,
-        g: float,
-        k_max: float,
-        weights: Array | None,
-    ) -> list[Array]:
+    def _jet(self, request: Request) -> list[Array]:
         """The jet of the generating function. Each part has shape (μ, monomials, nodes)."""
 
     def _check_range(self, k: Array, g: float) -> None:

@@ -17,10 +17,10 @@ from ..core.parameters import PARAMETERS
 from ..core.statistics import MOMENTS
 from ..core.types import Array
 from . import eft, fftlog, jets, terms
-from .base import Model
+from .base import Model, Request
 from .correlators import Correlators, zero_lag
 from .expansion import Expansion, Integral, average_azimuth, integral_of
-from .grid import EVERY_NODE, NODES, SEPARATIONS, Span, kernel
+from .grid import EVERY_NODE, NODES, SEPARATIONS, kernel
 from .nowiggle import check_pair, remove_wiggles
 from .polynomial import Polynomial
 from .spectrum import Spectrum
@@ -147,16 +147,8 @@ class EPT(Model):
             self._tables[expansion] = table[:, -1], table[:, 0] - table[:, -1]
         return self._tables[expansion]
 
-    def _jet(
-        self,
-        expansion: Expansion,
-        length: int,
-        span: Span,
-        mu2: Array,
-        g: float,
-        k_max: float,
-        weights: Array | None,
-    ) -> list[Array]:
+    def _jet(self, request: Request) -> list[Array]:
+        expansion, length, span, mu2, g, _, weights = request
         coefficients = expansion.coefficients(g, mu2, weights)
         mu2 = mu2[:, None, None]
         restored = np.array([integral.factors == (_RESTORED,) for integral in expansion.integrals])

@@ -11,10 +11,9 @@ from ..core.errors import RangeError
 from ..core.parameters import PARAMETERS
 from ..core.types import Array
 from . import eft, fftlog, jets, terms
-from .base import Model
+from .base import Model, Request
 from .correlators import Correlators
 from .expansion import Expansion, average_azimuth, integral_of
-from .grid import Span
 from .polynomial import Polynomial, symbol
 from .series import Y_MAX, SeriesTables, length_for
 
@@ -115,16 +114,8 @@ class LPT(Model):
             return _c21(self.bias_basis, real_space)
         return _recursive(self.bias_basis)
 
-    def _jet(
-        self,
-        expansion: Expansion,
-        length: int,
-        span: Span,
-        mu2: Array,
-        g: float,
-        k_max: float,
-        weights: Array | None,
-    ) -> list[Array]:
+    def _jet(self, request: Request) -> list[Array]:
+        expansion, length, span, mu2, g, k_max, weights = request
         c21 = self.resummation == "c21"
         if c21:
             mu2 = np.maximum(mu2, _C21_SMALLEST_MU2)
