@@ -53,6 +53,13 @@ def _covariance_checks(tag: str, z: float, path: Path) -> Iterator[tuple[str, st
         f"{negative.sum()}, up to k = {fields.k[negative].max():.3f}",
     )
 
+    floored = gaussian.bin_blocks(spectra, np.ones(len(fields.k)), PAIRWISE)
+    change = np.abs((floored - blocks) / scale[:, :, None] / scale[:, None]).max(axis=(1, 2))
+    yield (
+        "bins that the floor changes by 1e-6",
+        f"{(change > 1e-6).sum()}, up to k = {fields.k[change > 1e-6].max():.3f}",
+    )
+
     wide = matrix(k_min=0.005, k_max=0.15, binning="lattice")
     vectors = np.array([wide.selection.vector(box) for box in boxes])
     whitened = wide.covariance.whiten((vectors - vectors.mean(axis=0)).T)

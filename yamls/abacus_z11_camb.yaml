@@ -1,4 +1,4 @@
-# H0, omch2 and As from the z = 1.1 halos, with f from CAMB. It takes about an hour on one core.
+# H0, omch2 and As from the z = 1.1 halos, with f from CAMB. It takes half an hour on one core.
 # The simulations have H0 = 67.36, omch2 = 0.12 and logA = 3.036.
 theory:
   camb:

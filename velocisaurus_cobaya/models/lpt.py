@@ -85,7 +85,10 @@ class LPT(Model):
         spectrum = self._linear.cut(fftlog.K, self.k_cut)
         correlators = Correlators(spectrum, self.k_ir, zeldovich=dynamics == "zeldovich")
         self._far = float(np.squeeze(correlators.far("X<")))
-        self._tables = lru_cache(maxsize=2)(partial(SeriesTables, correlators))
+        # C21 has twice the integrals, and at the longest series its tables take 40 MB.
+        self._tables = lru_cache(maxsize=1 if resummation == "c21" else 2)(
+            partial(SeriesTables, correlators)
+        )
 
     @property
     def parameters(self) -> tuple[str, ...]:
