@@ -56,10 +56,14 @@ def _bessel_kernel(ell: int) -> Array:
     return matrix
 
 
-@lru_cache(maxsize=96)
 def kernel(ell: int, derivative: int, span: Span) -> Array:
     """The matrix (separations, nodes) of 4π ∫ dq q² F(q) j_ℓ^(derivative)(kq)."""
     if derivative == 0:
-        return np.ascontiguousarray(_bessel_kernel(ell)[:, span.start : span.stop])
+        return _bessel_kernel(ell)[:, span.start : span.stop]
+    return _differentiated_kernel(ell, derivative, span)
+
+
+@lru_cache(maxsize=48)
+def _differentiated_kernel(ell: int, derivative: int, span: Span) -> Array:
     below = ell * kernel(ell - 1, derivative - 1, span) if ell else 0
     return (below - (ell + 1) * kernel(ell + 1, derivative - 1, span)) / (2 * ell + 1)
