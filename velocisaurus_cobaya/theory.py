@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from cobaya.theory import Theory
@@ -60,6 +60,7 @@ class VelocityEFT(Resumable, Theory):
             # A model of a stand-in spectrum: it checks the options, and knows the parameters.
             self.prototype = self.build(fftlog.K, featureless(fftlog.K))
         self._requests: dict[float, dict[str, Template]] = {}
+        self._read_template = cache(Template.read)  # each requirement names the same files
         self._template_models: dict[float, Model] = {}
         self._rescaled = lru_cache(maxsize=16)(Model.rescaled)
         self._rejections = Rejections(self.log)
@@ -104,7 +105,7 @@ class VelocityEFT(Resumable, Theory):
             )
         growth = checks.positive("growth_factor", request.get("growth_factor", 1))
         given = {
-            option: Template.read(option, files.locate(option, request[option]), growth)
+            option: self._read_template(option, files.locate(option, request[option]), growth)
             for option in _FILES
             if self.cosmology == "template" and request.get(option) is not None
         }

@@ -1,5 +1,7 @@
 """The models' parameters, and the default priors of those that enter linearly."""
 
+import math
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 
@@ -37,6 +39,11 @@ PARAMETERS = (*NONLINEAR, *LINEAR)
 
 # A product of parameters, each repeated as often as its power: ("b1", "b1", "beta_fog").
 Monomial = tuple[str, ...]
+
+
+def monomial_values(monomials: Iterable[Monomial], values: Mapping[str, float]) -> list[float]:
+    """Parameters left out of `values` are 0."""
+    return [math.prod(values.get(name, 0.0) for name in monomial) for monomial in monomials]
 
 
 def default_mean(name: str, z: float) -> float:

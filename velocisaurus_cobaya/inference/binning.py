@@ -60,9 +60,8 @@ def assemble(size: int, k: Array, pieces: Iterable[Piece]) -> Binning:
 
 def _fitted(selection: Selection) -> Iterator[tuple[Statistic, slice, Array]]:
     """Each statistic, its rows, and its bins' places among all the bins that are fitted."""
-    used = np.unique(selection.bin_of_point)
     for name, bins in selection.bins.items():
-        yield STATISTICS[name], selection.rows[name], np.searchsorted(used, bins)
+        yield STATISTICS[name], selection.rows[name], np.searchsorted(selection.used, bins)
 
 
 def _averages(selection: Selection, k: Array, weights: Array) -> Binning:
@@ -86,13 +85,12 @@ def fitted_edges(data: Measurements, selection: Selection, purpose: str) -> tupl
             f"{purpose} needs the bin edges, and {data.source} has no k_lo and k_hi columns."
             " Set k_edges: a list, a file, or {start, stop, step}."
         )
-    used = np.unique(selection.bin_of_point)
-    return data.edges[0][used], data.edges[1][used]
+    return data.edges[0][selection.used], data.edges[1][selection.used]
 
 
 def centres(data: Measurements, selection: Selection) -> Binning:
     """The multipoles at each bin's mean k."""
-    k = data.k[np.unique(selection.bin_of_point), None]
+    k = data.k[selection.used, None]
     return _averages(selection, k, np.ones_like(k))
 
 
@@ -151,7 +149,7 @@ def periodic_box(data: Measurements, selection: Selection, box_size: float) -> B
 def _compare_with_box(data: Measurements, selection: Selection, k: Array, box_size: float) -> None:
     """The bins' mean wavenumbers are a fingerprint of the box."""
     low, high = fitted_edges(data, selection, "binning: lattice")
-    listed = data.k[np.unique(selection.bin_of_point)]
+    listed = data.k[selection.used]
     # Some estimators count the mode k = 0 in the first bin.
     offset = np.where(low > 0, np.abs(listed - k) / (high - low), 0)
     if offset.max() > 0.02:

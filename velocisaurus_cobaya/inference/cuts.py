@@ -37,6 +37,11 @@ class Selection:
         return np.concatenate(list(self.bins.values()))
 
     @cached_property
+    def used(self) -> Array:
+        """The bins in which any statistic is fitted, in increasing order."""
+        return np.unique(self.bin_of_point)
+
+    @cached_property
     def statistic_of_point(self) -> list[str]:
         return [name for name, bins in self.bins.items() for _ in bins]
 

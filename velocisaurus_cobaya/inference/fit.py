@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..core.parameters import Monomial
-from ..core.statistics import MU, Moment
+from ..core.statistics import MU
 from ..core.types import Array
 from .binning import Binning
 from .dataset import Dataset
@@ -22,8 +22,6 @@ class Predictor(Protocol):
     """What a fit needs of a model. It must be immutable and hashable."""
 
     def __hash__(self) -> int: ...
-
-    def monomials(self, moments: Sequence[Moment]) -> tuple[Monomial, ...]: ...
 
     def f_limit(self, k_max: float) -> float: ...
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.errors import InputError, RangeError
 from ..core.nodes import K_MAX, K_MIN
-from ..core.parameters import PARAMETERS, Monomial
+from ..core.parameters import PARAMETERS, Monomial, monomial_values
 from ..core.statistics import MOMENTS, MU, PAIRWISE, STATISTICS, Moment, moments_of, projector
 from ..core.types import Array
 from .expansion import Expansion
@@ -129,7 +129,7 @@ class Model(ABC):
         listed = [moments] if isinstance(moments, str) else moments
         wanted = [MOMENTS[name] for name in checks.choices("moments", listed, MOMENTS)]
         values = self._checked(parameters)
-        weights = [math.prod(values.get(p, 0.0) for p in term) for term in self.monomials(wanted)]
+        weights = monomial_values(self.monomials(wanted), values)
         result = self.templates(k, mu, f, wanted, space, alpha_par, alpha_perp, np.array(weights))
         return {moment.name: part[..., 0] for moment, part in zip(wanted, result, strict=True)}
 

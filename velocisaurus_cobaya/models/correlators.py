@@ -5,6 +5,8 @@
 Arrays have the grid as their last axis. Leading axes are separate spectra.
 """
 
+import math
+from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -66,6 +68,10 @@ class Correlators:
         if name.endswith("(∞)"):
             return self[name]
         return self[f"{name}(∞)"] if name in ("X<", "X>", "X22", "X13", "X10") else 0.0
+
+    def product(self, names: Sequence[str]) -> tuple[Array | float, Array | float]:
+        """The product of these correlators, and its limit at q → ∞."""
+        return math.prod(self[name] for name in names), math.prod(map(self.far, names))
 
     @cached_property
     def _xi(self) -> dict[tuple[int, int], Array]:

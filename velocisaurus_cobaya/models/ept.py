@@ -5,7 +5,6 @@
 The recursive scheme differentiates all of this. The C21 scheme holds x fixed.
 """
 
-import math
 from functools import cache
 
 import numpy as np
@@ -129,8 +128,7 @@ class EPT(Model):
             elif integral.factors in ((eft.LINEAR,), (_RESTORED,)):
                 table[i] = self._on_nodes
             else:
-                near = math.prod(self._correlators[name] for name in integral.factors)
-                far = math.prod(self._correlators.far(name) for name in integral.factors)
+                near, far = self._correlators.product(integral.factors)
                 radial = np.broadcast_to(near - far, (len(self._on_nodes), fftlog.SIZE))
                 loops.setdefault(integral.x, {})[i] = radial[:, SEPARATIONS]
         for power, group in loops.items():

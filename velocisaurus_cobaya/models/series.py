@@ -7,7 +7,6 @@ With K = K_1 = κk, t = K̂·q̂, s = X<(∞) and C = k̂·K̂,
     ∫ dΩ exp(i k·q) L_ℓ(t) (i k̂·q̂)^m = 4π i^ℓ L_ℓ(C) j_ℓ^(m)(kq).
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
@@ -117,8 +116,7 @@ class SeriesTables:
         radial = np.empty((len(rows), fftlog.SIZE))
         far = np.empty((len(rows), 1))
         for i, integral in enumerate(integrals):
-            radial[i] = math.prod(correlators[name] for name in integral.factors)
-            far[i] = math.prod(correlators.far(name) for name in integral.factors)
+            radial[i], far[i] = correlators.product(integral.factors)
         radial = radial[:, SEPARATIONS]
 
         k = self._span.k

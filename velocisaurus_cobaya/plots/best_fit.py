@@ -1,6 +1,5 @@
 """One sample at a chain's best point, with the data a little beyond the cuts."""
 
-import math
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError, InputWarning
+from ..core.parameters import monomial_values
 from ..core.types import Array
 from ..inference import dataset
 from ..inference.dataset import Dataset
@@ -75,7 +75,7 @@ class BestFit:
         """The binned best fit, or the same parameters in another model."""
         model, binning = model or self.point.model, shown.binning
         monomials = model.monomials(binning.moments)
-        weights = np.array([math.prod(self.parameters.get(p, 0.0) for p in m) for m in monomials])
+        weights = np.array(monomial_values(monomials, self.parameters))
         space = self.likelihood.fit.space
         nodes = at_nodes(
             model, binning, self.point.f, self.point.alphas, space=space, weights=weights
