@@ -18,6 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # ABACUS=folder names a copy of the authors' measurements. ONLY="steps loops" picks benchmarks.
 bench: .venv/installed-dev

@@ -6,9 +6,10 @@ import numpy as np
 from velocileptors.EPT.ept_fullresum_fftw import REPT
 from velocileptors.LPT.lpt_rsd_fftw import LPT_RSD
 
-from velocisaurus_cobaya import EPT, LPT, abacus_archive
+from velocisaurus_cobaya import EPT, LPT
+from velocisaurus_cobaya.components import abacus_archive
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.models.nowiggle import remove_wiggles
-from velocisaurus_cobaya.models.spectrum import Spectrum
 
 from .common import ABACUS, HAVE_ABACUS, ROOT, fastest, show
 

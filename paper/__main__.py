@@ -12,7 +12,8 @@ from cobaya.tools import resolve_packages_path
 from matplotlib.figure import Figure
 from PIL import Image
 
-from velocisaurus_cobaya import AbacusSummit, abacus_archive
+from velocisaurus_cobaya import AbacusSummit
+from velocisaurus_cobaya.components import abacus_archive
 from velocisaurus_cobaya.plots.chains import load_chain
 from velocisaurus_cobaya.plots.report import Report, save
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from velocisaurus_cobaya import measure
 from velocisaurus_cobaya.catalogues.mock import mock
-from velocisaurus_cobaya.inference import measurements
+from velocisaurus_cobaya.io import measurements
 from velocisaurus_cobaya.models.template import Template
 
 from .fits import ROOT, ensemble, growth, run_file

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from velocisaurus_cobaya import starter_files
+from velocisaurus_cobaya.cli import starter_files
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

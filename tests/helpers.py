@@ -11,7 +11,7 @@ import pytest
 from cobaya import get_model
 from scipy import optimize, stats
 
-from velocisaurus_cobaya.inference import measurements
+from velocisaurus_cobaya.io import measurements
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"

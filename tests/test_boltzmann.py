@@ -9,9 +9,10 @@ from cobaya import run
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
-from velocisaurus_cobaya import EPT, boltzmann
+from velocisaurus_cobaya import EPT
 from velocisaurus_cobaya.cli import main
-from velocisaurus_cobaya.models.background import fiducial_geometry
+from velocisaurus_cobaya.components import boltzmann
+from velocisaurus_cobaya.core.background import fiducial_geometry
 
 from .helpers import (
     LIKELIHOOD,

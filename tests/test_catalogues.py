@@ -9,10 +9,10 @@ from astropy.table import Table
 from scipy.special import eval_legendre
 
 from velocisaurus_cobaya import InputError, InputWarning, measure
-from velocisaurus_cobaya.catalogues.files import read_catalogue
 from velocisaurus_cobaya.catalogues.mock import mock
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.core.statistics import FIELD_SPECTRA, PAIRWISE, STATISTICS
-from velocisaurus_cobaya.models.spectrum import Spectrum
+from velocisaurus_cobaya.io.catalogues import read_catalogue
 
 from .helpers import K_LIN, P_LIN
 

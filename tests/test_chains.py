@@ -132,7 +132,7 @@ def test_a_release_with_more_options_resumes_todays_chain(work, monkeypatch):
     before = complete_rows()
     for component in (PairwiseVelocityLikelihood, VelocityEFT):
         monkeypatch.setattr(component, "new_option", 3, raising=False)
-    monkeypatch.setattr("velocisaurus_cobaya.resuming.__version__", "9.0")
+    monkeypatch.setattr("velocisaurus_cobaya.components.resuming.__version__", "9.0")
     with pytest.raises(LoggedError, match="the option new_option"):
         run(demo(90, new_option=4), resume=True)
     run(demo(90), resume=True)

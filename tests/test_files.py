@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from velocisaurus_cobaya import InputError
-from velocisaurus_cobaya.core.lattice import read_edges
 from velocisaurus_cobaya.core.statistics import PAIRWISE, VELOCITY_POWER
-from velocisaurus_cobaya.core.tables import MATRIX, read_table, write_table
 from velocisaurus_cobaya.inference.priors import Prior, read_priors
+from velocisaurus_cobaya.io.edges import read_edges
+from velocisaurus_cobaya.io.tables import MATRIX, read_table, write_table
 
 from .helpers import K_LIN, P_LIN, mock_columns, mock_loglike, write_columns
 

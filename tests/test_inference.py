@@ -12,14 +12,15 @@ from scipy.integrate import quad
 from scipy.special import eval_legendre
 
 from velocisaurus_cobaya import EPT
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.core.statistics import FIELD_SPECTRA, PAIRWISE, STATISTICS, from_fields
-from velocisaurus_cobaya.inference import binning, covariance, gaussian, measurements, smoothing
+from velocisaurus_cobaya.inference import binning, covariance, gaussian, smoothing
 from velocisaurus_cobaya.inference.cuts import select
 from velocisaurus_cobaya.inference.fit import at_nodes
 from velocisaurus_cobaya.inference.marginalization import Marginalizer
-from velocisaurus_cobaya.inference.measurements import Measurements
 from velocisaurus_cobaya.inference.priors import Prior
-from velocisaurus_cobaya.models.spectrum import Spectrum
+from velocisaurus_cobaya.io import measurements
+from velocisaurus_cobaya.io.measurements import Measurements
 
 from .helpers import DATA, EFT, K_LIN, P_LIN, likelihood_of, mock_model
 

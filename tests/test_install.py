@@ -13,8 +13,9 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load
 
 import velocisaurus_cobaya
-from velocisaurus_cobaya import AbacusSummit, abacus_archive
-from velocisaurus_cobaya.resuming import file_digest
+from velocisaurus_cobaya import AbacusSummit
+from velocisaurus_cobaya.components import abacus_archive
+from velocisaurus_cobaya.components.resuming import file_digest
 
 from .helpers import ABACUS, ABACUS_LIKELIHOOD, DATA, ROOT, THEORY, command, needs_abacus
 

@@ -10,10 +10,10 @@ from scipy.special import eval_legendre
 
 from paper.zeldovich import Universe
 from velocisaurus_cobaya import EPT, LPT, SPT, InputError, InputWarning, RangeError
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.core.statistics import STATISTICS
 from velocisaurus_cobaya.models import lpt, series
 from velocisaurus_cobaya.models.nowiggle import remove_wiggles
-from velocisaurus_cobaya.models.spectrum import Spectrum
 
 from .helpers import ABACUS, BIAS, EFT, K_LIN, P_LOW_Z, REFERENCE, needs_abacus
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from velocisaurus_cobaya import LPT
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.models import fftlog, grid, terms
 from velocisaurus_cobaya.models.correlators import Correlators
 from velocisaurus_cobaya.models.expansion import Expansion, average_azimuth, integral_of
-from velocisaurus_cobaya.models.spectrum import Spectrum
 
 from .helpers import K_LIN, P_LOW_Z
 

@@ -6,7 +6,7 @@ from cobaya.log import LoggedError
 
 from velocisaurus_cobaya import EPT
 from velocisaurus_cobaya.core.statistics import VELOCITY_POWER
-from velocisaurus_cobaya.core.tables import write_table
+from velocisaurus_cobaya.io.tables import write_table
 
 from .helpers import (
     EFT,

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson
 
 from velocisaurus_cobaya.core import nodes
+from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.models import fftlog
 from velocisaurus_cobaya.models.correlators import Correlators
-from velocisaurus_cobaya.models.spectrum import Spectrum
 
 from .helpers import K_LIN, P_LOW_Z
 

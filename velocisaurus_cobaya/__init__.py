@@ -1,19 +1,21 @@
 """Galaxy peculiar-velocity spectra at one loop, and a Cobaya likelihood for them."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .catalogues.estimator import measure
 from .core.errors import InputError, InputWarning, RangeError
+from .core.moved import OldNames
+from .core.version import __version__ as __version__
 from .models.ept import EPT, SPT
 from .models.lpt import LPT
 
 if TYPE_CHECKING:
-    from .abacus import AbacusSummit
-    from .likelihood import PairwiseVelocityLikelihood
-    from .theory import VelocityEFT
+    from .components.abacus import AbacusSummit
+    from .components.likelihood import PairwiseVelocityLikelihood
+    from .components.theory import VelocityEFT
 
-__version__ = "0.1.0"
 __all__ = [
     "EPT",
     "LPT",
@@ -28,10 +30,12 @@ __all__ = [
 ]
 
 _COMPONENTS = {
-    "AbacusSummit": "abacus",
-    "PairwiseVelocityLikelihood": "likelihood",
-    "VelocityEFT": "theory",
+    "AbacusSummit": "components.abacus",
+    "PairwiseVelocityLikelihood": "components.likelihood",
+    "VelocityEFT": "components.theory",
 }
+
+sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from scipy.special import eval_legendre
 from tqdm import tqdm
 
-from ..core import checks
+from ..core import checks, memory
 from ..core.errors import InputError, warn
-from ..core.lattice import first_shell, read_edges
+from ..core.lattice import first_shell
 from ..core.statistics import FIELD_SPECTRA, N_FIELDS, PAIRWISE, from_fields
 from ..core.types import Array
-from . import memory, mesh
+from ..io.edges import read_edges
+from . import mesh
 
 AXES = ("x", "y", "z")
 _BYTES_PER_OBJECT = 130

@@ -16,10 +16,9 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from ..core import checks
+from ..core import checks, memory
 from ..core.errors import InputError
 from ..core.types import Array
-from . import memory
 
 _SMOOTHING = 5.0  # R, in Mpc/h
 

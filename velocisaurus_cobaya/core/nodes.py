@@ -16,6 +16,10 @@ LOG_STEP = 0.16
 LINEAR_STEP = 0.006
 STENCIL = 8
 
+# The wavenumbers, in h/Mpc, of every integral over a linear spectrum.
+LOG_GRID = np.geomspace(1e-5, 1e3, 640)
+LOG_GRID_STEP = np.log(LOG_GRID[1] / LOG_GRID[0])
+
 _OFFSETS = np.arange(STENCIL)
 _OTHERS = np.array([np.delete(_OFFSETS, i) for i in _OFFSETS])
 _NORMS = (-1.0) ** _OFFSETS[::-1] * factorial(_OFFSETS) * factorial(_OFFSETS[::-1])

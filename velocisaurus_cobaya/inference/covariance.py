@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from ..core.errors import InputError
-from ..core.tables import MATRIX, read_table
 from ..core.types import Array
+from ..io.measurements import Measurements
+from ..io.tables import MATRIX, read_table
 from .cuts import Selection
 from .layout import fitted_rows
-from .measurements import Measurements
 
 _SINGULAR = 1e-13  # a point whose variance the others explain to this fraction adds nothing
 

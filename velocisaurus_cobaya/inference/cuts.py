@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.errors import InputError, warn
 from ..core.statistics import ALIASES, PAIRWISE, STATISTICS
 from ..core.types import Array
-from .measurements import Measurements
+from ..io.measurements import Measurements
 
 MAX_POINTS = 10_000
 

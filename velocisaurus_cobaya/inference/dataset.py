@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core import checks, files
+from ..core import checks
 from ..core.errors import InputError
-from ..core.lattice import read_edges
 from ..core.types import Array
-from . import binning, covariance, gaussian, measurements, smoothing
+from ..io import files, measurements
+from ..io.edges import read_edges
+from ..io.measurements import Measurements
+from . import binning, covariance, gaussian, smoothing
 from .binning import Binning
 from .covariance import Covariance
 from .cuts import Selection, select
-from .measurements import Measurements
 from .window import survey_window
 
 Options = Mapping[str, Any]

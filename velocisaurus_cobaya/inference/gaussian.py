@@ -15,9 +15,9 @@ from scipy.special import eval_legendre
 from ..core.errors import InputError
 from ..core.statistics import COVARIANCE_SPECTRA, N_FIELDS, STATISTICS, Moment
 from ..core.types import Array
+from ..io.measurements import Measurements
 from .covariance import Covariance
 from .cuts import Selection
-from .measurements import Measurements
 
 _MU, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import checks
-from ..core.dialect import normalized
 from ..core.errors import InputError
 from ..core.statistics import ALIASES, PAIRWISE, STATISTICS
-from ..core.tables import Table
 from ..core.types import Array
+from ..io.dialect import normalized
+from ..io.measurements import Measurements
+from ..io.tables import Table
 from .cuts import Selection
-from .measurements import Measurements
 
 
 def named_blocks(option: str, table: Table, key: str) -> list[str] | None:

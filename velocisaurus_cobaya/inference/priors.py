@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core import checks, files
+from ..core import checks
 from ..core.errors import InputError
 from ..core.parameters import LINEAR, default_mean
+from ..io import files
 
 _KEYS = {"loc": "loc", "mean": "loc", "scale": "scale", "std": "scale"}
 

@@ -8,11 +8,11 @@ from ..core import checks
 from ..core.errors import InputError
 from ..core.nodes import K_MAX, K_MIN
 from ..core.statistics import ALIASES, STATISTICS, projector
-from ..core.tables import MATRIX, read_table
+from ..io.measurements import Measurements
+from ..io.tables import MATRIX, read_table
 from .binning import Binning, Piece, assemble
 from .cuts import Selection
 from .layout import fitted_rows, named_blocks, to_model_units
-from .measurements import Measurements
 
 
 def survey_window(

@@ -18,11 +18,11 @@ from ..core import checks
 from ..core.errors import InputError, RangeError
 from ..core.nodes import K_MAX, K_MIN
 from ..core.parameters import PARAMETERS, Monomial, monomial_values
+from ..core.spectrum import Spectrum
 from ..core.statistics import MOMENTS, MU, PAIRWISE, STATISTICS, Moment, moments_of, projector
 from ..core.types import Array
 from .expansion import Expansion
 from .grid import Span
-from .spectrum import Spectrum
 
 # Each moment's place in a jet, and the sign with which that derivative enters.
 _DERIVATIVE = {"P": (0, 1), "v": (1, -1), "sigma2": (2, -1), "P11": (3, 1)}

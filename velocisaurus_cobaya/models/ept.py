@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..core import checks, nodes
 from ..core.errors import InputError
 from ..core.parameters import PARAMETERS
+from ..core.spectrum import Spectrum
 from ..core.statistics import MOMENTS
 from ..core.types import Array
 from . import eft, fftlog, jets, terms
@@ -22,7 +23,6 @@ from .expansion import Expansion, Integral, average_azimuth, integral_of
 from .grid import EVERY_NODE, NODES, SEPARATIONS, kernel
 from .nowiggle import check_pair, remove_wiggles
 from .polynomial import Polynomial
-from .spectrum import Spectrum
 
 BAO_SEPARATION = 110.0  # Mpc/h: where the displacement variance Σ² is taken
 _RESTORED = "restored"  # stands for x e^(−x) P_w, the damping that the loops already hold

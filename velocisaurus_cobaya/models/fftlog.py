@@ -11,12 +11,11 @@ import numpy as np
 from scipy import fft
 from scipy.special import loggamma
 
+from ..core.nodes import LOG_GRID, LOG_GRID_STEP
 from ..core.types import Array
 
-SIZE = 640
-K = np.geomspace(1e-5, 1e3, SIZE)  # h/Mpc
+K, STEP, SIZE = LOG_GRID, LOG_GRID_STEP, len(LOG_GRID)
 Q = 1 / K[::-1]  # Mpc/h
-STEP = np.log(K[1] / K[0])
 
 _NU = 1.25
 _PADDED = 2 * SIZE

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from ..core.errors import InputError, warn
+from ..core.spectrum import BAO_RANGE, Spectrum
 from ..core.types import Array
 from . import fftlog
-from .spectrum import BAO_RANGE, Spectrum
 
 _BAND = (fftlog.K > 1e-3) & (fftlog.K < 3)
 _K = fftlog.K[_BAND]

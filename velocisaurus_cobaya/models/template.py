@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import files
+from ..core.background import typical_growth
 from ..core.errors import InputError, warn
-from ..core.tables import read_table
+from ..core.spectrum import Spectrum
 from ..core.types import Array
-from .background import typical_growth
+from ..io import files
+from ..io.tables import read_table
 from .nowiggle import acoustic_scale, check_pair, featureless
-from .spectrum import Spectrum
 
 _K_NAMES = ("k", "k/h", "kh", "k_h", "k_lin")
 _P_NAMES = ("P", "Pk", "P_k", "P_lin", "Plin", "P_L", "P_cb", "Pcb", "P_nw", "Pnw", "power")

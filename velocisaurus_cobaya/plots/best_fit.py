@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..components.likelihood import PairwiseVelocityLikelihood, Point
 from ..core.errors import InputError, InputWarning
 from ..core.parameters import monomial_values
 from ..core.types import Array
 from ..inference import dataset
 from ..inference.dataset import Dataset
 from ..inference.fit import at_nodes
-from ..likelihood import PairwiseVelocityLikelihood, Point
 from ..models.base import Model
 from .rebuild import Rebuilt
 

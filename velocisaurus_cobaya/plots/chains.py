@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import files
 from ..core.errors import InputError
-from ..core.tables import Limits, read_table
 from ..core.types import Array
+from ..io import files
+from ..io.tables import Limits, read_table
 
 _LIMITS = Limits(rows=math.inf, columns=2000, megabytes=10_000)
 _ENDINGS = r"(\.\d+\.txt|(\.minimize)?\.(updated|input)\.yaml|\.(minimum|bestfit)(\.txt)?|\.)$"

@@ -10,7 +10,7 @@ from getdist.plots import get_subplot_plotter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .. import sample_parameters
+from ..components import sample_parameters
 from ..core.parameters import LINEAR
 from ..core.types import Array
 from . import style

@@ -15,9 +15,9 @@ import numpy as np
 from cobaya.component import ComponentNotFoundError, get_component_class
 from cobaya.model import get_model
 
+from ..components.likelihood import PairwiseVelocityLikelihood, Point
 from ..core.errors import InputError
 from ..core.types import Array
-from ..likelihood import PairwiseVelocityLikelihood, Point
 from .chains import Chain
 
 _ASSIGNED = ("input_params", "output_params", "params")

@@ -9,8 +9,9 @@ import matplotlib
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from ..core import checks, files
+from ..core import checks
 from ..core.errors import InputError
+from ..io import files
 from .best_fit import BestFit
 from .chains import Chain
 from .covariance import covariance_figure

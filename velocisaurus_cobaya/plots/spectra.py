@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..core.spectrum import Spectrum
 from ..core.statistics import STATISTICS
 from ..core.types import Array
 from ..inference.dataset import Dataset
 from ..models import fftlog
 from ..models.ept import EPT
 from ..models.nowiggle import remove_wiggles
-from ..models.spectrum import Spectrum
 from . import style
 from .best_fit import BestFit
 

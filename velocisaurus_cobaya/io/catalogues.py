@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import checks
-from ..core.dialect import normalized
+from ..core import checks, memory
 from ..core.errors import InputError
-from ..core.files import writing
-from ..core.tables import Limits, read_arrays, read_table, write_table
 from ..core.types import Array
-from . import memory
+from .dialect import normalized
+from .files import writing
+from .tables import Limits, read_arrays, read_table, write_table
 
 POSITIONS, VELOCITIES = ("x", "y", "z"), ("vx", "vy", "vz")
 _VECTORS: dict[tuple[str, ...], tuple[str, ...]] = {

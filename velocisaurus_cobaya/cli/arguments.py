@@ -1,4 +1,4 @@
-"""The command `velocisaurus-cobaya`: its arguments. The work is in `commands`."""
+"""The command's arguments. The work is in `commands`."""
 
 import argparse
 import inspect
@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from . import __version__, commands
-from .catalogues.estimator import AXES, measure
-from .catalogues.files import POSITIONS, VELOCITIES
-from .catalogues.mock import mock
-from .core.errors import InputError, InputWarning
+from ..catalogues.estimator import AXES, measure
+from ..catalogues.mock import mock
+from ..core.errors import InputError, InputWarning
+from ..core.version import __version__
+from ..io.catalogues import POSITIONS, VELOCITIES
+from . import commands
 
 _AH_HELP = "km/s per Mpc/h, 100 E(z)/(1+z), if the velocities are in km/s"
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from cobaya.log import LoggedError
 
-from .core.errors import InputError, InputWarning
+from ..core.errors import InputError, InputWarning
 
 
 class StopRun(LoggedError, InputError):

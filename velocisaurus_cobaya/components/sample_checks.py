@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from .core.errors import InputError, warn
-from .core.parameters import LINEAR, NONLINEAR
-from .inference import slips
-from .inference.priors import default_prior
-from .models.background import typical_growth
+from ..core.background import typical_growth
+from ..core.errors import InputError, warn
+from ..core.parameters import LINEAR, NONLINEAR
+from ..inference import slips
+from ..inference.priors import default_prior
 from .sample_parameters import ALPHAS
 
 if TYPE_CHECKING:

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..catalogues import estimator
+from ..catalogues.mock import mock as make_mock
+from ..core import checks
+from ..core.errors import InputError
+from ..core.statistics import PAIRWISE, STATISTICS
+from ..inference import dataset
+from ..inference.cuts import select
+from ..io import catalogues as catalogue_files
+from ..io import files, measurements
+from ..io.tables import write_table
+from ..models.template import Template, smoothing_shape
 from . import starter_files
-from .catalogues import estimator
-from .catalogues import files as catalogue_files
-from .catalogues.mock import mock as make_mock
-from .core import checks, files
-from .core.errors import InputError
-from .core.statistics import PAIRWISE, STATISTICS
-from .core.tables import write_table
-from .inference import dataset, measurements
-from .inference.cuts import select
-from .models.template import Template, smoothing_shape
 
 
 def _edges(words: list[str] | None) -> Any:
@@ -87,7 +88,7 @@ def mock(arguments: Namespace) -> None:
 
 def covariance(arguments: Namespace) -> None:
     """Write the Gaussian covariance of all bins, from measured field spectra."""
-    from .likelihood import PairwiseVelocityLikelihood
+    from ..components.likelihood import PairwiseVelocityLikelihood
 
     _check_output(arguments, files.matching("field_spectra", arguments.field_spectra))
     _check_table_name(arguments.output, ".npz")
@@ -125,8 +126,8 @@ def plot(arguments: Namespace) -> None:
     """Print a table of chains' results, and draw their posteriors and best fits."""
     from cobaya.log import LoggedError
 
-    from .plots.chains import load_chain
-    from .plots.report import Report, save
+    from ..plots.chains import load_chain
+    from ..plots.report import Report, save
 
     labels = arguments.labels or [None] * len(arguments.roots)
     if len(labels) != len(arguments.roots):

@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .core.errors import InputError, RangeError
-from .core.statistics import STATISTICS, Moment
-from .core.types import Array
-from .models.background import Geometry, fiducial_geometry
-from .models.base import Model
+from ..core.background import Geometry, fiducial_geometry
+from ..core.errors import InputError, RangeError
+from ..core.statistics import STATISTICS, Moment
+from ..core.types import Array
+from ..models.base import Model
 from .reporting import Rejections, StopRun
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ..core import checks
-from ..core.errors import InputError
-from ..core.types import Array
-from . import fftlog
+from . import checks
+from .errors import InputError
+from .nodes import LOG_GRID, LOG_GRID_STEP
+from .types import Array
 
 COVERED = (2e-3, 1.0)  # h/Mpc: the least that a table must cover
 BAO_RANGE = (0.03, 0.3)  # h/Mpc
@@ -50,9 +50,9 @@ class Spectrum:
 
     @cached_property
     def sigma8(self) -> float:
-        x = 8 * fftlog.K
+        x = 8 * LOG_GRID
         window = 3 * (np.sin(x) - x * np.cos(x)) / x**3
-        variance = np.sum(fftlog.K**3 * self(fftlog.K) * window**2) * fftlog.STEP / (2 * np.pi**2)
+        variance = np.sum(LOG_GRID**3 * self(LOG_GRID) * window**2) * LOG_GRID_STEP / (2 * np.pi**2)
         return float(np.sqrt(variance))
 
 

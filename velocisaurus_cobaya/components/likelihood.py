@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 
 from cobaya.likelihood import Likelihood
 
+from ..core import checks
+from ..core.background import fiducial_geometry
+from ..core.errors import InputError
+from ..core.parameters import LINEAR, PARAMETERS
+from ..core.types import Array
+from ..inference import dataset, slips
+from ..inference.fit import Alphas, Fit
+from ..inference.marginalization import Solution
+from ..inference.priors import default_prior, read_priors
+from ..io import files
+from ..models.base import Model
+from ..models.template import smoothing_shape
 from . import sample_checks, sample_files, sample_parameters
-from .core import checks, files
-from .core.errors import InputError
-from .core.parameters import LINEAR, PARAMETERS
-from .core.types import Array
-from .inference import dataset, slips
-from .inference.fit import Alphas, Fit
-from .inference.marginalization import Solution
-from .inference.priors import default_prior, read_priors
-from .models.background import fiducial_geometry
-from .models.base import Model
-from .models.template import smoothing_shape
 from .reporting import Rejections, reported
 from .resuming import Checksum, Resumable
 from .sample_parameters import ALPHAS, DERIVED, INPUTS

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, files
+from ..core import checks
 from ..core.errors import InputError
-from ..core.lattice import MAX_BINS
 from ..core.statistics import (
     ALIASES,
     FIELD_SPECTRA,
@@ -20,8 +19,10 @@ from ..core.statistics import (
     field_name,
     from_fields,
 )
-from ..core.tables import TABLE, Table, read_table, write_table
 from ..core.types import Array
+from . import files
+from .edges import MAX_BINS
+from .tables import TABLE, Table, read_table, write_table
 
 FORMAT = 1  # of the tables that `write` makes
 

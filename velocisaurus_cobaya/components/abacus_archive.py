@@ -8,8 +8,8 @@ from pathlib import Path
 
 from cobaya.install import download_file
 
-from .core import files
-from .core.errors import InputError
+from ..core.errors import InputError
+from ..io import files
 from .resuming import file_digest
 
 COMMIT = "18af3531a716e89b88b3a1ab2f438b6216e8bc0a"

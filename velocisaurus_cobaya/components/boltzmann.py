@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from .core.types import Array
-from .models.background import Geometry
+from ..core.background import Geometry
+from ..core.types import Array
 
 _COLD_MATTER = ("delta_nonu", "delta_nonu")  # galaxies trace the CDM and baryons
 _GROWTH_K = 0.2  # h/Mpc: where f = −½ dlnP/dln(1+z) is taken

@@ -25,8 +25,8 @@ from cobaya.component import CobayaComponent
 from cobaya.likelihood import Likelihood
 from cobaya.log import get_logger
 
-from . import __version__
-from .core.errors import InputError
+from ..core.errors import InputError
+from ..core.version import __version__
 from .reporting import reported
 
 _MARKER = "r1"

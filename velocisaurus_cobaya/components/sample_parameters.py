@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
-from .core import checks
-from .core.errors import InputError
-from .core.parameters import LINEAR, NONLINEAR
-from .models.background import typical_growth
+from ..core import checks
+from ..core.background import typical_growth
+from ..core.errors import InputError
+from ..core.parameters import LINEAR, NONLINEAR
 
 ALPHAS = ("alpha_par", "alpha_perp")
 INPUTS = ("fz", *NONLINEAR, *ALPHAS, *LINEAR)

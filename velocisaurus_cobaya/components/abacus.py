@@ -10,10 +10,11 @@ from typing import Any, ClassVar
 from cobaya.component import ComponentNotInstalledError
 from cobaya.log import get_logger
 
+from ..core import checks
+from ..core.errors import InputError
+from ..io import files
 from . import abacus_archive as archive
 from . import sample_files
-from .core import checks, files
-from .core.errors import InputError
 from .likelihood import PairwiseVelocityLikelihood
 from .resuming import Checksum, value_digest
 

@@ -3,15 +3,15 @@
 import shutil
 from pathlib import Path
 
-from .core.errors import InputError
-from .core.files import check_writable
+from ..core.errors import InputError
+from ..io.files import check_writable
 
 _CONTENT = {"yamls": "*.yaml", "likelihoods": "*.yaml", "data": "*.txt"}
 
 
 def _source() -> Path:
     """A wheel has them inside the package. In a checkout they are beside it."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / "starter" if (package / "starter").is_dir() else package.parent
 
 

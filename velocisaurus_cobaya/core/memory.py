@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.errors import InputError
+from .errors import InputError
 
 
 def available_bytes() -> float:

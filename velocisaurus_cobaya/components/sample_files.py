@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .core import files
-from .core.errors import InputError
-from .core.tables import MATRIX, TABLE, check_size
-from .inference.measurements import file_sets
+from ..core.errors import InputError
+from ..io import files
+from ..io.measurements import file_sets
+from ..io.tables import MATRIX, TABLE, check_size
 from .resuming import Checksum, file_digest
 
 _SINGLE_FILES = ("k_edges", "window", "linear_power", "nowiggle_power", "linear_priors")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import checks
-from ..core.errors import InputError
+from . import checks
+from .errors import InputError
 
 HUBBLE_DISTANCE = 2997.92458  # c/H0 in Mpc/h
 _PHOTONS = 2.4729e-5  # Ω h² at 2.7255 K

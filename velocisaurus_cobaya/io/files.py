@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import yaml
 
-from .errors import InputError
+from ..core.errors import InputError
 
 _YAML_BYTES = 1_000_000
 

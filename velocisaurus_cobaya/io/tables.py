@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.errors import InputError
+from ..core.types import Array
 from . import dialect as dialects
 from .dialect import Dialect, normalized, uncommented
-from .errors import InputError
 from .files import open_text, writing
-from .types import Array
 
 
 class Limits(NamedTuple):

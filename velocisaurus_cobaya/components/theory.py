@@ -7,18 +7,19 @@ from typing import Any
 
 from cobaya.theory import Theory
 
+from ..core import checks
+from ..core.errors import InputError, warn
+from ..core.nodes import K_MAX
+from ..core.statistics import MOMENTS, P11, SIGMA2, Moment, P, V
+from ..core.types import Array
+from ..io import files
+from ..models import fftlog
+from ..models.base import Model
+from ..models.ept import EPT, SPT
+from ..models.lpt import LPT
+from ..models.nowiggle import featureless
+from ..models.template import Template
 from . import boltzmann
-from .core import checks, files
-from .core.errors import InputError, warn
-from .core.nodes import K_MAX
-from .core.statistics import MOMENTS, P11, SIGMA2, Moment, P, V
-from .core.types import Array
-from .models import fftlog
-from .models.base import Model
-from .models.ept import EPT, SPT
-from .models.lpt import LPT
-from .models.nowiggle import featureless
-from .models.template import Template
 from .reporting import Rejections, reported
 from .resuming import Resumable
 from .spectra import Cosmology, Multipoles

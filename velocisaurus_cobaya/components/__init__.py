@@ -1,0 +1,1 @@
+"""The Cobaya classes, and all that knows of Cobaya's workings."""
