@@ -124,11 +124,13 @@ def covariance(arguments: Namespace) -> None:
 
 def plot(arguments: Namespace) -> None:
     """Print a table of chains' results, and draw their posteriors and best fits."""
+    import matplotlib
     from cobaya.log import LoggedError
 
     from ..plots.chains import load_chain
     from ..plots.report import Report, save
 
+    matplotlib.use("agg")
     labels = arguments.labels or [None] * len(arguments.roots)
     if len(labels) != len(arguments.roots):
         raise InputError(f"--labels has {len(labels)} entries for {len(arguments.roots)} chains.")

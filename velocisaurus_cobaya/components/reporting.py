@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from cobaya.log import LoggedError
 
@@ -15,12 +16,18 @@ class StopRun(LoggedError, InputError):
 
 
 class Rejections:
-    """Says, once, why points are being given zero likelihood."""
+    """Says, once, why a component gives points zero likelihood, or stops if it was told to."""
 
-    def __init__(self, log: logging.Logger) -> None:
-        self.log, self._said = log, False
+    def __init__(self, component: Any) -> None:
+        self._component, self._said = component, False
+
+    @property
+    def log(self) -> logging.Logger:
+        return self._component.log
 
     def note(self, error: Exception) -> None:
+        if self._component.stop_at_error:
+            raise StopRun(self.log, "%s (stop_at_error is set.)", error) from None
         if not self._said:
             self.log.warning("Rejecting this point and any like it: %s", error)
         self._said = True
@@ -41,3 +48,20 @@ def reported(log: logging.Logger) -> Iterator[None]:
     finally:
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             log.warning("%s", message)
+
+
+@contextmanager
+def quiet(level: int = logging.INFO) -> Iterator[None]:
+    """Drop messages up to a level. The caller's logging, which Cobaya sets up anew, is put back."""
+    root, disabled = logging.getLogger(), logging.root.manager.disable
+    before = root.level, list(root.handlers)
+    levels = [handler.level for handler in root.handlers]
+    logging.disable(max(level, disabled))
+    try:
+        yield
+    finally:
+        logging.disable(disabled)
+        root.setLevel(before[0])
+        root.handlers[:] = before[1]
+        for handler, own in zip(root.handlers, levels, strict=True):
+            handler.setLevel(own)

@@ -7,7 +7,7 @@ in the local part of their PEP 440 version:
 
     0.1.0+r1.data.3f2a9c1b0d4e.kmax.77aa01c2ee10
 
-`compare_versions` is the one hook that sees the old run before its record is overwritten.
+They are compared when a run would add to results that exist, before its record is overwritten.
 
 Chains on disk depend on all of this: the marker, the spelling and the checksums may not change,
 and neither may the default of an existing option.
@@ -16,6 +16,7 @@ and neither may the default of an existing option.
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,9 +26,9 @@ from cobaya.component import CobayaComponent
 from cobaya.likelihood import Likelihood
 from cobaya.log import get_logger
 
-from ..core.errors import InputError
 from ..core.version import __version__
-from .reporting import reported
+from . import context
+from .reporting import StopRun
 
 _MARKER = "r1"
 _DIGITS = 12
@@ -37,10 +38,6 @@ _UNCOMPARED = {"path", "params", *Likelihood.get_defaults()}
 class Checksum(NamedTuple):
     digest: str
     subject: str  # what it is the checksum of, in words
-
-
-# What the options of the latest versions stood for, since a version has no room for file names.
-_subjects: dict[str, str] = {}
 
 
 def file_digest(paths: Sequence[Path]) -> str:
@@ -99,55 +96,103 @@ class Resumable(CobayaComponent):
         return None
 
     @classmethod
-    def fingerprint(cls, options: Mapping[str, Any]) -> str:
-        parts = [_MARKER]
+    def implied_options(cls, recorded: Mapping[str, Any]) -> dict[str, Any]:
+        """Options, newer than a record, that reproduce what its release did."""
+        return {}
+
+    @classmethod
+    def _checksums(cls, options: Mapping[str, Any]) -> dict[str, Checksum]:
+        found = {}
         for option, default in sorted(cls.compared_defaults().items()):
             checksum = cls.file_checksum(option, options)
             if checksum is None and _plain(options[option]) != _plain(default):
                 checksum = Checksum(value_digest(options[option]), f"the option {option}")
-            _subjects[_key(option)] = checksum.subject if checksum else f"the option {option}"
             if checksum:
-                parts += [_key(option), checksum.digest[:_DIGITS]]
-        return f"{__version__}+{'.'.join(parts)}"
+                found[_key(option)] = checksum._replace(digest=checksum.digest[:_DIGITS])
+        return found
+
+    @classmethod
+    def fingerprint(cls, options: Mapping[str, Any]) -> str:
+        parts = (f".{key}.{found.digest}" for key, found in cls._checksums(options).items())
+        return f"{__version__}+{_MARKER}{''.join(parts)}"
+
+    @classmethod
+    def changes(cls, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+        """What differs, in words, between a record and these options with their files."""
+        if (old := _record(recorded.get("version"))) is None:
+            return []
+        for option, value in cls.implied_options(recorded).items():
+            old[_key(option)] = value_digest(value)[:_DIGITS]
+        new = cls._checksums(options)
+        names = {_key(option): option for option in options}
+        return [
+            new[key].subject if key in new else f"the option {names.get(key, key)}"
+            for key in sorted(old.keys() | new.keys())
+            if key not in new or new[key].digest != old.get(key)
+        ]
+
+    @classmethod
+    def importable_name(cls) -> str:
+        """Of this class or, if it was defined in a script or a function, of its nearest parent."""
+        found = next(
+            parent
+            for parent in cls.__mro__
+            if parent.__module__ != "__main__"
+            and getattr(sys.modules.get(parent.__module__), parent.__name__, None) is parent
+        )
+        return f"{found.__module__}.{found.__name__}"
 
     @classmethod
     def get_modified_defaults(cls, defaults: dict[str, Any], input_options: Any = None) -> Any:
-        return defaults | {"version": cls.fingerprint(defaults | dict(input_options or {}))}
+        given = dict(input_options or {})
+        if "external" in given:  # Cobaya looks a component's class up by name when it resumes
+            defaults = defaults | {"class": cls.importable_name()}
+        if chain := context.continuation():
+            defaults = defaults | cls.implied_options(chain.recorded)
+        defaults = defaults | {"version": cls.fingerprint(defaults | given)}
+        if chain and not chain.allow_changes:
+            _refuse(cls, cls.changes(chain.recorded, defaults | given))
+            if "external" in given and "external" in chain.recorded:
+                # Cobaya compares such a component as written, with no exemption.
+                chain.record_instead(defaults | given)
+        return defaults
 
     @classmethod
     def compare_versions(cls, version_a: str, version_b: str, equal: bool = True) -> bool:
-        with reported(get_logger(cls.__name__)):
-            _check_unchanged(version_a, version_b)
+        old, new = _record(version_a), _record(version_b)
+        if old is not None and new is not None and old != new and not context.inside_run():
+            _refuse(cls, ["an option, or a file that one names"])
         releases = (str(version).partition("+")[0] for version in (version_a, version_b))
         return super().compare_versions(*releases, equal=equal)
 
     @classmethod
     def matches(cls, recorded: Mapping[str, Any]) -> bool:
         """Whether a run's recorded options, read from here, name the files that it used."""
-        current = cls.fingerprint(cls.get_defaults() | dict(recorded))
-        return _record(current) == _record(recorded.get("version"))
+        return not cls.changes(recorded, cls.as_recorded(recorded))
+
+    @classmethod
+    def as_recorded(cls, recorded: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that set a recorded component up again."""
+        defaults = cls.get_defaults() | cls.implied_options(recorded)
+        return {name: recorded.get(name, default) for name, default in defaults.items()}
 
     @property
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name, None) for name in ("path", *self.compared_defaults())}
 
     def check_version(self) -> None:
-        """A run started from a chain's own updated.yaml brings the old version with it."""
-        current = self.fingerprint(self.options)
-        _check_unchanged(self.version, current)
-        self.version: str = current
+        """A run file made from a record brings that run's version with it. Take our own."""
+        self.version: str = self.fingerprint(self.options)
 
     def get_version(self) -> str:
         return self.version
 
 
-def _check_unchanged(old_version: Any, new_version: Any) -> None:
-    old, new = _record(old_version), _record(new_version)
-    if old is None or new is None or old == new:
-        return
-    changed = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
-    raise InputError(
-        f"Changed since the chain was started: {'; '.join(_subjects.get(k, k) for k in changed)}."
-        " Its samples belong to another posterior. Restore what it used, or start a new chain"
-        " under another output name."
-    )
+def _refuse(component: type, changes: Sequence[str]) -> None:
+    if changes:
+        raise StopRun(
+            get_logger(component.__name__),
+            "Changed since the chain was started: %s. Its samples belong to another posterior."
+            " Restore what it used, or start a new chain under another output name.",
+            "; ".join(changes),
+        )

@@ -2,7 +2,6 @@
 
 import copy
 import re
-import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,10 +13,6 @@ from ..core.parameters import LINEAR, NONLINEAR
 ALPHAS = ("alpha_par", "alpha_perp")
 INPUTS = ("fz", *NONLINEAR, *ALPHAS, *LINEAR)
 DERIVED = ("nonmarg_chi2", "data_chi2", "fsigma8")
-
-# Cobaya lets only one component provide a derived parameter, and components cannot see each other
-# until that is settled. Of samples with the same prefix, the last to be asked takes the names.
-reporters: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 
 
 def checked_prefix(prefix: Any) -> str:

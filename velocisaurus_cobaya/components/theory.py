@@ -2,13 +2,13 @@
 
 import inspect
 from collections.abc import Mapping
-from functools import cache, lru_cache
 from typing import Any
 
 from cobaya.theory import Theory
 
 from ..core import checks
 from ..core.errors import InputError, warn
+from ..core.memo import Memo
 from ..core.nodes import K_MAX
 from ..core.statistics import MOMENTS, P11, SIGMA2, Moment, P, V
 from ..core.types import Array
@@ -61,10 +61,10 @@ class VelocityEFT(Resumable, Theory):
             # A model of a stand-in spectrum: it checks the options, and knows the parameters.
             self.prototype = self.build(fftlog.K, featureless(fftlog.K))
         self._requests: dict[float, dict[str, Template]] = {}
-        self._read_template = cache(Template.read)  # each requirement names the same files
+        self._read_template = Memo(Template.read, None)  # each requirement names the same files
         self._template_models: dict[float, Model] = {}
-        self._rescaled = lru_cache(maxsize=16)(Model.rescaled)
-        self._rejections = Rejections(self.log)
+        self._rescaled = Memo(Model.rescaled, 16)
+        self._rejections = Rejections(self)
 
     def _chosen_options(self) -> dict[str, Any]:
         chosen = {}

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,12 @@ def count(name: str, value: Any, *, least: int = 1) -> int:
     return int(result)
 
 
+def tracers(value: Any) -> int:
+    if isinstance(value, bool) or value not in (1, 2):
+        raise InputError(f"tracers must be 1 or 2, not {value!r}.")
+    return int(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
@@ -53,6 +59,13 @@ def numbers(name: str, values: Any) -> Array:
     if not np.isfinite(result).all():
         raise InputError(f"{name} holds NaN or infinite values. Remove them.")
     return result
+
+
+def mapping(name: str, value: Any, allowed: Collection[str]) -> dict[str, Any]:
+    """A mapping with none but the allowed keys."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a mapping with {', '.join(allowed)}, not {value!r}.")
+    return {choice(f"{name} has an unknown key", key, allowed): item for key, item in value.items()}
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:

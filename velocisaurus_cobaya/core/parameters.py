@@ -37,8 +37,21 @@ LINEAR = {
 
 PARAMETERS = (*NONLINEAR, *LINEAR)
 
+# With two tracers the velocity sample has its own copy of each, named with this ending.
+VELOCITY_SAMPLE = "_v"
+EVERY_PARAMETER = (*PARAMETERS, *(name + VELOCITY_SAMPLE for name in PARAMETERS))
+EVERY_LINEAR = LINEAR | {
+    name + VELOCITY_SAMPLE: parameter._replace(label=f"{{{parameter.label}}}^{{(v)}}")
+    for name, parameter in LINEAR.items()
+}
+
 # A product of parameters, each repeated as often as its power: ("b1", "b1", "beta_fog").
 Monomial = tuple[str, ...]
+
+
+def original(name: str) -> str:
+    """The parameter of which this may be the velocity sample's copy."""
+    return name.removesuffix(VELOCITY_SAMPLE)
 
 
 def monomial_values(monomials: Iterable[Monomial], values: Mapping[str, float]) -> list[float]:
@@ -48,6 +61,6 @@ def monomial_values(monomials: Iterable[Monomial], values: Mapping[str, float]) 
 
 def default_mean(name: str, z: float) -> float:
     """The prior's mean: 0, but for the shot noise of the paper's sample that is nearer in z."""
-    if name != "s00":
+    if original(name) != "s00":
         return 0.0
     return 1000.0 if z < 0.6 else 1500.0

@@ -22,6 +22,10 @@ class Moment:
         """The name under which Cobaya components ask for its multipoles."""
         return f"{self.name}_ell"
 
+    def __reduce__(self) -> str:
+        """Moments are compared by identity, so they pickle as their names in this module."""
+        return self.name.upper()
+
 
 @dataclass(frozen=True, eq=False)
 class Statistic:

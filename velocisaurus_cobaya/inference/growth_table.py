@@ -6,10 +6,10 @@ quick, any prior on f is covered, and no result depends on what was asked before
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
+from ..core.memo import Memo
 from ..core.types import Array
 
 _WIDTH = 0.5
@@ -23,7 +23,7 @@ class GrowthTable:
 
     def __init__(self, function: Callable[[float], Array], limit: float) -> None:
         self._function, self._limit = function, limit
-        self._panel = lru_cache(maxsize=16)(self._fill)
+        self._panel = Memo(self._fill, 16)
 
     def _fill(self, index: int) -> tuple[float, float, Array, tuple[int, ...]]:
         low, high = index * _WIDTH, min((index + 1) * _WIDTH, self._limit)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..core import checks
 from ..core.errors import InputError
-from ..core.parameters import LINEAR, default_mean
+from ..core.parameters import EVERY_LINEAR, default_mean
 from ..io import files
 
 _KEYS = {"loc": "loc", "mean": "loc", "scale": "scale", "std": "scale"}
@@ -18,7 +18,7 @@ class Prior(NamedTuple):
 
 
 def default_prior(name: str, z: float) -> Prior:
-    return Prior(default_mean(name, z), LINEAR[name].scale)
+    return Prior(default_mean(name, z), EVERY_LINEAR[name].scale)
 
 
 def read_priors(value: Any, folder: Path, z: float) -> dict[str, Prior]:
@@ -31,7 +31,7 @@ def read_priors(value: Any, folder: Path, z: float) -> dict[str, Prior]:
         raise InputError(f"{option} must be a mapping or the name of a YAML file, not {value!r}.")
     priors = {}
     for name, entry in (value or {}).items():
-        checks.choice(f"{option} has an unknown linear parameter", name, LINEAR)
+        checks.choice(f"{option} has an unknown linear parameter", name, EVERY_LINEAR)
         where = f"{option}: {name}"
         if not isinstance(entry, Mapping):
             priors[name] = Prior(checks.number(where, entry), 0.0)

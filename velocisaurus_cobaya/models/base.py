@@ -2,13 +2,15 @@
 
     P,   v = −f ∂P/∂g / (kμ),   σ² = −f² ∂²P/∂g² / (kμ)²,   P11 = f² ∂²P/∂g_a∂g_b / (kμ)²
 
-at g = f in redshift space and g = 0 in real space.
+at g = f in redshift space and g = 0 in real space. With two tracers P is the density sample's,
+P11 the velocity sample's, and v = −2f ∂P/∂g_b / (kμ) with the velocity sample at end b.
 """
 
 import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,9 +19,20 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.errors import InputError, RangeError
 from ..core.nodes import K_MAX, K_MIN
-from ..core.parameters import PARAMETERS, Monomial, monomial_values
+from ..core.parameters import EVERY_PARAMETER, VELOCITY_SAMPLE, Monomial, monomial_values, original
 from ..core.spectrum import Spectrum
-from ..core.statistics import MOMENTS, MU, PAIRWISE, STATISTICS, Moment, moments_of, projector
+from ..core.statistics import (
+    MOMENTS,
+    MU,
+    P11,
+    PAIRWISE,
+    SIGMA2,
+    STATISTICS,
+    Moment,
+    V,
+    moments_of,
+    projector,
+)
 from ..core.types import Array
 from .expansion import Expansion
 from .grid import Span
@@ -56,6 +69,7 @@ class Model(ABC):
             raise InputError(f"k_cut must be between 2 and 100 h/Mpc, not {k_cut!r}.")
         self._linear = Spectrum(k_lin, p_lin)
         self._amplitude = 1.0  # multiplies the linear spectrum
+        self._unscaled: Self | None = None
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and hasattr(self, name):
@@ -66,7 +80,13 @@ class Model(ABC):
         """The model for a spectrum with σ8 multiplied by this. It repeats no loop integral."""
         other = copy.copy(self)
         other._amplitude *= checks.positive("sigma8_ratio", sigma8_ratio) ** 2
+        other._unscaled = self._unscaled or self
         return other
+
+    @property
+    def scaling(self) -> tuple[Self, float]:
+        """The model as it was built, and the `sigma8_ratio` that makes this one of it."""
+        return self._unscaled or self, math.sqrt(self._amplitude)
 
     def linear_power(self, k: ArrayLike) -> Array:
         """The linear spectrum, interpolated and extended to any k > 0."""
@@ -91,13 +111,19 @@ class Model(ABC):
         k: ArrayLike,
         f: float,
         *,
-        statistics: Iterable[str] = PAIRWISE,
+        statistics: Iterable[str] | None = None,
         space: str = "redshift",
         alpha_par: float = 1.0,
         alpha_perp: float = 1.0,
+        tracers: int = 1,
         **parameters: float,
     ) -> dict[str, Array]:
-        """{statistic: array shaped like k}, for k in h/Mpc. Parameters left out are 0."""
+        """{statistic: array shaped like k}, for k in h/Mpc. Parameters left out are 0.
+
+        The statistics are by default the pairwise ones, without σ² if there are two tracers.
+        """
+        if statistics is None:
+            statistics = [n for n in PAIRWISE if tracers != 2 or STATISTICS[n].moment is not SIGMA2]
         listed = [statistics] if isinstance(statistics, str) else statistics
         names = checks.choices("statistics", listed, STATISTICS)
         values = self.moments(
@@ -108,6 +134,7 @@ class Model(ABC):
             space=space,
             alpha_par=alpha_par,
             alpha_perp=alpha_perp,
+            tracers=tracers,
             **parameters,
         )
         wanted = (STATISTICS[name] for name in names)
@@ -119,21 +146,24 @@ class Model(ABC):
         mu: ArrayLike,
         f: float,
         *,
-        moments: Iterable[str] = ("P", "v", "sigma2"),
+        moments: Iterable[str] | None = None,
         space: str = "redshift",
         alpha_par: float = 1.0,
         alpha_perp: float = 1.0,
+        tracers: int = 1,
         **parameters: float,
     ) -> dict[str, Array]:
         """{moment: array}, with k and the line-of-sight cosine μ broadcast together."""
+        if moments is None:
+            moments = ("P", "v") if tracers == 2 else ("P", "v", "sigma2")
         listed = [moments] if isinstance(moments, str) else moments
         wanted = [MOMENTS[name] for name in checks.choices("moments", listed, MOMENTS)]
-        values = self._checked(parameters)
-        weights = monomial_values(self.monomials(wanted), values)
-        result = self.templates(k, mu, f, wanted, space, alpha_par, alpha_perp, np.array(weights))
+        monomials = self.monomials(wanted, tracers)
+        weights = np.array(monomial_values(monomials, self._checked(parameters, tracers)))
+        result = self.templates(k, mu, f, wanted, space, alpha_par, alpha_perp, weights, tracers)
         return {moment.name: part[..., 0] for moment, part in zip(wanted, result, strict=True)}
 
-    def monomials(self, moments: Sequence[Moment]) -> tuple[Monomial, ...]:
+    def monomials(self, moments: Sequence[Moment], tracers: int = 1) -> tuple[Monomial, ...]:
         """The products of parameters that `templates` are multiplied by."""
         if not moments:
             raise InputError("No statistic was asked for: name at least one.")
@@ -143,7 +173,25 @@ class Model(ABC):
                     f"{type(self).__name__} does not predict {moment.name}. Use EPT"
                     f" (model: ept), or leave the {moment.name} statistics out."
                 )
-        return self._expansion(_length(moments), real_space=False).monomials
+        if checks.tracers(tracers) == 1:
+            return self._expansion(_length(moments), real_space=False).monomials
+        return _merged(self._parts_for_two(moments))[0]
+
+    def _parts_for_two(self, moments: Sequence[Moment]) -> tuple[tuple[Expansion, str], ...]:
+        """With two tracers, each moment's terms and the ending that their parameters take."""
+        between = self._expansion_between()
+        if SIGMA2 in moments:
+            raise InputError(
+                "sigma2 has no meaning with tracers: 2, as it needs both velocities of a pair."
+                " Name the statistics to use, without sigma2_0 and sigma2_2."
+            )
+        return tuple(
+            (
+                between if moment is V else self._expansion(_length([moment]), real_space=False),
+                VELOCITY_SAMPLE if moment is P11 else "",
+            )
+            for moment in moments
+        )
 
     def templates(
         self,
@@ -155,6 +203,7 @@ class Model(ABC):
         alpha_par: float = 1.0,
         alpha_perp: float = 1.0,
         weights: Array | None = None,
+        tracers: int = 1,
     ) -> Array:
         """Shape (moments, *points, monomials). `weights` sums the last axis to length 1."""
         f = checks.number("f", f)
@@ -165,8 +214,34 @@ class Model(ABC):
         k, mu = _true_coordinates(k, mu, alpha_par, alpha_perp)
         self._check_range(k, g)
 
+        if tracers == 1:
+            expansion = self._expansion(_length(moments), real_space=g == 0)
+            result = self._derivatives(expansion, moments, k, mu, g, weights)
+        else:
+            parts = self._parts_for_two(moments)
+            monomials, places = _merged(parts)
+            result = np.zeros((len(moments), len(k), len(monomials)))
+            for part, moment, (terms, _), place in zip(result, moments, parts, places, strict=True):
+                part[:, place] = self._derivatives(terms, [moment], k, mu, g, None)[0]
+            if weights is not None:
+                result = result @ weights[:, None]
+        for part, moment in zip(result, moments, strict=True):
+            n = moment.order
+            factor = _DERIVATIVE[moment.name][1] * (f / k) ** n * mu ** (n % 2)
+            part *= factor[:, None] / (alpha_par ** (n + 1) * alpha_perp**2)
+        return result.reshape(len(moments), *shape, -1)
+
+    def _derivatives(
+        self,
+        expansion: Expansion,
+        moments: Sequence[Moment],
+        k: Array,
+        mu: Array,
+        g: float,
+        weights: Array | None,
+    ) -> Array:
+        """The part of the jet that each moment is made of: shape (moments, points, monomials)."""
         length = _length(moments)
-        expansion = self._expansion(length, real_space=g == 0)
         span = Span.around(k)
         index, stencil = span.stencil(k)
         mu2, angle = np.unique(mu**2, return_inverse=True)
@@ -179,11 +254,13 @@ class Model(ABC):
             for part, moment in zip(result, moments, strict=True):
                 near = jet[_DERIVATIVE[moment.name][0]][angle[mine, None] - start, :, index[mine]]
                 part[mine] = (stencil[mine, None] @ near)[:, 0]
-        for part, moment in zip(result, moments, strict=True):
-            n = moment.order
-            factor = _DERIVATIVE[moment.name][1] * (f / k) ** n * mu ** (n % 2)
-            part *= factor[:, None] / (alpha_par ** (n + 1) * alpha_perp**2)
-        return result.reshape(len(moments), *shape, rows)
+        return result
+
+    def _expansion_between(self) -> Expansion:
+        """The terms of v between two tracers."""
+        raise InputError(
+            f"{type(self).__name__} has one tracer only. Use EPT (model: ept) with tracers: 2."
+        )
 
     @abstractmethod
     def _expansion(self, length: int, real_space: bool) -> Expansion:
@@ -200,18 +277,33 @@ class Model(ABC):
                 f" {K_MIN:g} to {K_MAX:g} h/Mpc. Ask for wavenumbers in that range."
             )
 
-    def _checked(self, parameters: Mapping[str, Any]) -> dict[str, float]:
+    def _checked(self, parameters: Mapping[str, Any], tracers: int) -> dict[str, float]:
         values = {}
         for name, value in parameters.items():
-            if name not in PARAMETERS:
+            if name not in EVERY_PARAMETER:
                 checks.choice("Unknown parameter", name, self.parameters)
             values[name] = checks.number(name, value)
-            if values[name] and name not in self.parameters:
+            if name != original(name) and tracers == 1:
+                raise InputError(f"{name} belongs to a second tracer. Set tracers=2, or drop it.")
+            if values[name] and original(name) not in self.parameters:
                 raise InputError(
                     f"{name} is not a parameter of this {type(self).__name__} model, which has"
                     f" {', '.join(self.parameters)}. Leave it out."
                 )
         return values
+
+
+@lru_cache(maxsize=16)
+def _merged(
+    parts: tuple[tuple[Expansion, str], ...],
+) -> tuple[tuple[Monomial, ...], tuple[list[int], ...]]:
+    """The monomials of all the parts, and where each part's own lie among them."""
+    each = [
+        [tuple(name + ending for name in monomial) for monomial in expansion.monomials]
+        for expansion, ending in parts
+    ]
+    monomials = tuple(sorted(set().union(*each)))
+    return monomials, tuple([monomials.index(monomial) for monomial in own] for own in each)
 
 
 def _length(moments: Sequence[Moment]) -> int:

@@ -156,6 +156,12 @@ class Correlators:
     def _two_ended(self) -> dict[str, Array]:
         """The parts that matter only when the two ends of a pair have different growth rates."""
         coupling = self.mode_coupling
-        cross = 6 / 7 * (coupling["R1"] + coupling["R2"] + coupling["Q5"])
-        yc = xi(2, -2, cross)
-        return {"Yc": yc, "Xc": -(xi(0, -2, cross) + yc) / 3} | self._three_point("Q", 0.0, 0.0)
+        with_q5 = 6 / 7 * coupling["Q5"]
+        values = self._three_point("Q", 0.0, 0.0)
+        for name, part in (
+            ("c", with_q5 + 6 / 7 * (coupling["R1"] + coupling["R2"])),
+            ("cQ", with_q5),
+        ):
+            y = xi(2, -2, part)
+            values |= {f"Y{name}": y, f"X{name}": -(xi(0, -2, part) + y) / 3}
+        return values

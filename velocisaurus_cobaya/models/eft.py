@@ -2,10 +2,11 @@
 
 They are polynomials like those of `terms`, with two more symbols in place of correlators:
 `LINEAR` stands for the model's resummed linear spectrum, and `NOISE` for a constant one.
+`second` ends the names of end b's parameters. The fingers of God and the noise are that end's.
 """
 
 from .polynomial import Polynomial, symbol, symbols
-from .terms import ga, gb, k, lagrangian_bias, mu2
+from .terms import End, ends, ga, gb, k, mu2
 
 LINEAR, NOISE = "linear", "noise"
 
@@ -13,27 +14,31 @@ _g = (ga + gb) / 2
 _boost2 = _g**2 * k**2 * mu2  # (g k μ)²
 
 
-def _amplitude(basis: str, g: Polynomial) -> Polynomial:
-    return 1 + lagrangian_bias(basis)[0] + g * mu2
+def _amplitude(end: End) -> Polynomial:
+    return 1 + end.bias[0] + end.g * mu2
 
 
-def kaiser(basis: str, spectrum: str = LINEAR) -> Polynomial:
+def _response(end: End) -> Polynomial:
+    b00, b12, b22, b24, b34 = end.parameters("beta00 beta12 beta22 beta24 beta34")
+    g = end.g
+    return b00 + (g * b12 + g**2 * b22) * mu2 + (g**2 * b24 + g**3 * b34) * mu2**2
+
+
+def kaiser(basis: str, spectrum: str = LINEAR, second: str = "") -> Polynomial:
     """(b1 + g_a μ²)(b1 + g_b μ²) times the spectrum."""
-    return _amplitude(basis, ga) * _amplitude(basis, gb) * symbol(spectrum)
+    a, b = ends(basis, second)
+    return _amplitude(a) * _amplitude(b) * symbol(spectrum)
 
 
-def counterterms(basis: str) -> Polynomial:
-    b00, b12, b22, b24, b34, fog = symbols("beta00 beta12 beta22 beta24 beta34 beta_fog")
-
-    def response(g: Polynomial) -> Polynomial:
-        return b00 + (g * b12 + g**2 * b22) * mu2 + (g**2 * b24 + g**3 * b34) * mu2**2
-
-    ends = _amplitude(basis, ga) * response(gb) + _amplitude(basis, gb) * response(ga)
-    return ends * k**2 * symbol(LINEAR) + fog * _boost2**2 * kaiser(basis)
+def counterterms(basis: str, second: str = "") -> Polynomial:
+    a, b = ends(basis, second)
+    both = _amplitude(a) * _response(b) + _amplitude(b) * _response(a)
+    fog = symbol(f"beta_fog{second}") * _boost2**2 * kaiser(basis, second=second)
+    return both * k**2 * symbol(LINEAR) + fog
 
 
-def stochastic() -> Polynomial:
-    s00, s20, s12, s22, s44 = symbols("s00 s20 s12 s22 s44")
+def stochastic(second: str = "") -> Polynomial:
+    s00, s20, s12, s22, s44 = (symbol(f"s{n}{second}") for n in ("00", "20", "12", "22", "44"))
     power = s00 + s20 * k**2 + (_g * s12 + _g**2 * s22) * k**2 * mu2 + s44 * _boost2**2
     return power * symbol(NOISE)
 

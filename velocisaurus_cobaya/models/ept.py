@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core import checks, nodes
 from ..core.errors import InputError
-from ..core.parameters import PARAMETERS
+from ..core.parameters import PARAMETERS, VELOCITY_SAMPLE
 from ..core.spectrum import Spectrum
 from ..core.statistics import MOMENTS
 from ..core.types import Array
@@ -22,7 +22,7 @@ from .correlators import Correlators, zero_lag
 from .expansion import Expansion, Integral, average_azimuth, integral_of
 from .grid import EVERY_NODE, NODES, SEPARATIONS, kernel
 from .nowiggle import check_pair, remove_wiggles
-from .polynomial import Polynomial
+from .polynomial import Polynomial, symbol
 
 BAO_SEPARATION = 110.0  # Mpc/h: where the displacement variance Σ² is taken
 _RESTORED = "restored"  # stands for x e^(−x) P_w, the damping that the loops already hold
@@ -30,15 +30,24 @@ _MIXED = 3  # the place of ∂²/∂g_a∂g_b in a jet. The two parts after it c
 
 
 @cache
-def _generating_function(kind: str, basis: str) -> Polynomial:
+def _generating_function(kind: str, basis: str, second: str = "") -> Polynomial:
+    kaiser = eft.kaiser(basis, second=second)
     if kind == "linear":
-        return eft.kaiser(basis) + eft.stochastic()
+        return kaiser + eft.stochastic(second)
     # The table's first-order terms sum to the Kaiser spectrum, which needs no transform.
-    loops = terms.one_loop(basis).select(lambda term: integral_of(term).order == 2)
+    loops = terms.one_loop(basis, second).select(lambda term: integral_of(term).order == 2)
     if kind == "spt":
-        return eft.kaiser(basis) + loops + eft.spt_terms(basis)
-    linear = eft.kaiser(basis) + eft.kaiser(basis, _RESTORED)
-    return linear + loops + eft.counterterms(basis) + eft.stochastic()
+        return kaiser + loops + eft.spt_terms(basis)
+    linear = kaiser + eft.kaiser(basis, _RESTORED, second)
+    return linear + loops + eft.counterterms(basis, second) + eft.stochastic(second)
+
+
+@cache
+def _expand_between(kind: str, basis: str) -> Expansion:
+    """The jet that gives v between two tracers, which differentiates the velocity's end alone."""
+    power = _generating_function(kind, basis, VELOCITY_SAMPLE)
+    slope = 2 * power.derivative("gb") * symbol("mu2", -1)
+    return Expansion([average_azimuth(jets.equal_ends(part)) for part in (power, slope)])
 
 
 @cache
@@ -117,6 +126,11 @@ class EPT(Model):
 
     def _expansion(self, length: int, real_space: bool) -> Expansion:
         return _expand(self._kind, self.bias_basis, two_ended=length > _MIXED)
+
+    def _expansion_between(self) -> Expansion:
+        if self._kind == "spt":
+            return super()._expansion_between()
+        return _expand_between(self._kind, self.bias_basis)
 
     def _transform(self, integrals: tuple[Integral, ...]) -> Array:
         """The integrals without their powers of k: shape (integrals, spectra, nodes)."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.parameters import PARAMETERS, Monomial
+from ..core.parameters import EVERY_PARAMETER, Monomial
 from ..core.types import Array
 from .correlators import FIRST_ORDER
 from .eft import LINEAR, NOISE
@@ -32,7 +32,7 @@ class Integral(NamedTuple):
 
 
 def integral_of(exponents: dict[str, int]) -> Integral:
-    names = [name for name in exponents if name not in _GEOMETRY and name not in PARAMETERS]
+    names = [name for name in exponents if name not in _GEOMETRY and name not in EVERY_PARAMETER]
     factors = tuple(name for name in names for _ in range(exponents[name]))
     return Integral(factors, *(exponents.get(name, 0) for name in ("tau", "x", "k")))
 
@@ -63,7 +63,9 @@ class Expansion:
             for powers, value in part.terms.items():
                 exponents = dict(powers)
                 integral = integral_of(exponents)
-                monomial = tuple(name for name in PARAMETERS for _ in range(exponents.get(name, 0)))
+                monomial = tuple(
+                    name for name in EVERY_PARAMETER for _ in range(exponents.get(name, 0))
+                )
                 real = (value / 1j ** (integral.tau + integral.x)).real
                 g_power, mu2_power = exponents.get("g", 0), exponents.get("mu2", 0)
                 entries.append((index, monomial, integral, g_power, mu2_power, real))

@@ -1,13 +1,14 @@
 """Lagrangian perturbation theory: the table of terms with the long modes kept in the exponent."""
 
 import math
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.errors import RangeError
+from ..core.memo import Memo
 from ..core.parameters import PARAMETERS
 from ..core.types import Array
 from . import eft, fftlog, jets, terms
@@ -86,9 +87,7 @@ class LPT(Model):
         correlators = Correlators(spectrum, self.k_ir, zeldovich=dynamics == "zeldovich")
         self._far = float(np.squeeze(correlators.far("X<")))
         # C21 has twice the integrals, and at the longest series its tables take 40 MB.
-        self._tables = lru_cache(maxsize=1 if resummation == "c21" else 2)(
-            partial(SeriesTables, correlators)
-        )
+        self._tables = Memo(partial(SeriesTables, correlators), 1 if resummation == "c21" else 2)
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -7,23 +7,41 @@ the terms are polynomials in the correlators and in
 
     k,   mu2 = μ²,   x = k̂·q̂,   w = μ n̂·q̂,   ga,   gb.
 
-Pairwise statistics have ga = gb. The momentum auto-spectrum is the mixed derivative.
+Pairwise statistics have ga = gb. The momentum auto-spectrum is the mixed derivative. Each end
+also has its own bias, which is the same at both unless there are two tracers.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 from .polynomial import Polynomial, symbol, symbols
 
 k, mu2, x, w, ga, gb = symbols("k mu2 x w ga gb")
 
 
-def lagrangian_bias(basis: str) -> list[Polynomial]:
-    """(c1, c2, cs, c3) in terms of the parameters b1, b2, bs and b3 of the given basis."""
-    b1, b2, bs, b3 = symbols("b1 b2 bs b3")
-    if basis == "lagrangian":
-        return [b1, b2, bs, b3]
-    c1 = b1 - 1
-    return [c1, b2 - 8 / 21 * c1, bs + 2 / 7 * c1, (b3 - c1) / 3]
+class End(NamedTuple):
+    """One end of a pair: its growth rate, and how its tracer's parameters are meant and named."""
+
+    g: Polynomial
+    basis: str
+    ending: str
+
+    def parameters(self, names: str) -> list[Polynomial]:
+        return [symbol(name + self.ending) for name in names.split()]
+
+    @property
+    def bias(self) -> list[Polynomial]:
+        """The Lagrangian (c1, c2, cs, c3), in terms of the parameters b1, b2, bs and b3."""
+        b1, b2, bs, b3 = self.parameters("b1 b2 bs b3")
+        if self.basis == "lagrangian":
+            return [b1, b2, bs, b3]
+        c1 = b1 - 1
+        return [c1, b2 - 8 / 21 * c1, bs + 2 / 7 * c1, (b3 - c1) / 3]
+
+
+def ends(basis: str, second: str = "") -> tuple[End, End]:
+    """`second` is the ending of the names of end b's parameters."""
+    return End(ga, basis, ""), End(gb, basis, second)
 
 
 def u(n: int, g: Polynomial) -> Polynomial:
@@ -61,33 +79,36 @@ def _three_displacements(a: Polynomial, b: Polynomial) -> Polynomial:
     )
 
 
-def _table(basis: str, a: Polynomial, b: Polynomial) -> list[tuple[Polynomial | int, Polynomial]]:
-    """(coefficient, term) for ends with growth rates a and b."""
-    c1, c2, cs, c3 = lagrangian_bias(basis)
+def _table(one: End, other: End) -> list[tuple[Polynomial | int, Polynomial]]:
+    """(coefficient, term). A term's bias is at the end opposite its lone u_n."""
+    a, b = one.g, other.g
+    (a1, a2, a_s, _), (c1, c2, cs, c3) = one.bias, other.bias
     xi, U, U3, U11, U20, Us, Ub = symbols("xi U U3 U11 U20 Us Ub")
     V, chi, zeta, theta = symbols("V chi zeta theta")
     u1, u2, u3 = u(1, a), u(2, a), u(3, a)
     short = displacement(">", 1, 1, a, b)
     loop = displacement("22", 2, 2, a, b) + 2 * displacement("13", 1, 3, a, b)
     a10 = contract("10", 1, a, 2, a) - contract("c", 1, a, 2, a) + contract("c", 1, a, 2, b)
+    a10 += contract("cQ", 1, b, 2, a) - contract("cQ", 1, a, 2, b)
     return [
         (1, 1 - short / 2 + short**2 / 8 - loop / 2 - 0.5j * _three_displacements(a, b)),
         (c1, 2j * u1 * U * (1 - short / 2) + 2j * u3 * U3 - a10),
-        (c1**2, xi * (1 - short / 2) - u1 * u(1, b) * U**2 + 1j * u2 * U11),
+        (a1 * c1, xi * (1 - short / 2) - u1 * u(1, b) * U**2 + 1j * u2 * U11),
         (c2, -(u1**2) * U**2 + 1j * u2 * U20),
-        (c1 * c2, 2j * u1 * U * xi),
-        (c2**2, xi**2 / 2),
+        (a1 * c2, 2j * u1 * U * xi),
+        (a2 * c2, xi**2 / 2),
         (cs, -contract("s", 1, a, 1, a) + 2j * u2 * Us),
-        (c1 * cs, 2j * u1 * V),
-        (c2 * cs, chi),
-        (cs**2, zeta),
+        (a1 * cs, 2j * u1 * V),
+        (a2 * cs, chi),
+        (a_s * cs, zeta),
         (c3, 2j * u1 * Ub),
-        (c1 * c3, 2 * theta),
+        (a1 * c3, 2 * theta),
     ]
 
 
 @cache
-def one_loop(basis: str) -> Polynomial:
+def one_loop(basis: str, second: str = "") -> Polynomial:
     """The table summed, and averaged over which end is which."""
-    rows = _table(basis, ga, gb) + _table(basis, gb, ga)
+    a, b = ends(basis, second)
+    rows = _table(a, b) + _table(b, a)
     return sum((coefficient * term for coefficient, term in rows), Polynomial()) / 2

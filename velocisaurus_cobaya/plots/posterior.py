@@ -1,7 +1,9 @@
 """The posterior: a GetDist triangle plot, and a table."""
 
+import io
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 
 import getdist
@@ -11,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..components import sample_parameters
+from ..components.reporting import quiet
 from ..core.parameters import LINEAR
 from ..core.types import Array
 from . import style
@@ -87,16 +90,13 @@ class Posterior:
 def triangle_figure(
     posteriors: Sequence[Posterior], names: Sequence[str], truths: Mapping[str, float]
 ) -> Figure:
-    getdist.chains.print_load_details = False
     looks = [style.line(i) for i in range(len(posteriors))]
     plotter = get_subplot_plotter(subplot_size=1.7 if len(names) > 2 else 3, scaling=False)
     plotter.settings.axes_labelsize, plotter.settings.axes_fontsize = 12, 9
     plotter.settings.line_labels = False
-    logging.disable(logging.WARNING)  # GetDist calls any row of unusual weight an outlier
-    try:
+    # GetDist prints as it loads, and calls any row of unusual weight an outlier.
+    with quiet(logging.WARNING), redirect_stdout(io.StringIO()):
         samples = [posterior.for_getdist(names) for posterior in posteriors]
-    finally:
-        logging.disable(logging.NOTSET)
     plotter.triangle_plot(
         samples,
         [f"p{i}" for i in range(len(names))],

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-import matplotlib
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -47,7 +46,6 @@ class Report:
     def __init__(
         self, chains: Sequence[Chain], truths: Mapping[str, float], linear: bool = False
     ) -> None:
-        matplotlib.use("agg")
         rebuilt = [Rebuilt(chain) for chain in chains]
         self.fits = [BestFit.each(one) for one in rebuilt]
         self.posteriors = [Posterior.of(one, linear) for one in rebuilt]
