@@ -1,9 +1,9 @@
 """Velocity spectra of a periodic box.
 
-    ρ_n(k) = (V/N) Σ uⁿ exp(−i k·s),    P_nm = ρ_n ρ_m* / V,    s = x + u n̂
+    ρ_n(k) = (V/Σw) Σ w uⁿ exp(−i k·s),    P_nm = ρ_n ρ_m* / V,    s = x + u n̂
 
-where u is the line-of-sight velocity in Mpc/h. Multipoles are sums over the box's modes, without
-k = 0. Shot noise stays in.
+where u is the line-of-sight velocity in Mpc/h and w a weight. Multipoles are sums over the box's
+modes, without k = 0. Shot noise stays in.
 """
 
 from typing import Any
@@ -19,31 +19,42 @@ from ..core.lattice import first_shell
 from ..core.statistics import FIELD_SPECTRA, N_FIELDS, PAIRWISE, from_fields
 from ..core.types import Array
 from ..io.edges import read_edges
-from . import mesh
+from . import fourier
 
 AXES = ("x", "y", "z")
-_BYTES_PER_OBJECT = 130
+_BYTES_PER_OBJECT, _BYTES_PER_MODE = 110, 150
+_TOLERANCE = 1e-5
 _PLAUSIBLE_SPEED = (0.1, 50.0)  # rms, in Mpc/h
 
 
 def check_setup(
-    box_size: Any, k_edges: Any, n_mesh: Any, objects: int = 0
+    box_size: Any, k_edges: Any, n_mesh: Any = 256, objects: int = 0
 ) -> tuple[float, Array, int]:
     """The checks that need no catalogue. Returns the three, cleaned."""
     box_size, edges = checks.positive("box_size", box_size), read_edges(k_edges)
-    n_mesh = checks.count("n_mesh", n_mesh, least=4)
-    size = mesh.BYTES_PER_CELL * n_mesh**3 + _BYTES_PER_OBJECT * objects
-    memory.require(size, f"A mesh of n_mesh = {n_mesh}", "Use a smaller n_mesh.")
-    nyquist = np.pi * n_mesh / box_size
-    if edges[-1] > nyquist * (1 + 1e-10):
-        raise InputError(
-            f"The bins reach k = {edges[-1]:.4g}, past the mesh's Nyquist frequency of"
-            f" {nyquist:.4g} h/Mpc. Lower the last edge, raise n_mesh, or check that box_size is in"
-            " Mpc/h. Aliasing is negligible below half that frequency."
-        )
+    reach = edges[-1] * box_size / (2 * np.pi)
+    memory.require(
+        fourier.bytes_needed([reach] * 3, objects)
+        + _BYTES_PER_MODE * 2.1 * reach**3
+        + _BYTES_PER_OBJECT * objects,
+        f"Measuring {objects or 'the'} objects up to k = {edges[-1]:.4g} in a box of {box_size:g}",
+        "Lower the last edge, or check that box_size is in Mpc/h.",
+    )
     if np.ptp(first_shell(edges, box_size)) == 0:
         raise InputError(f"No mode of a box of {box_size:g} Mpc/h is in the bins. Check k_edges.")
-    return box_size, edges, n_mesh
+    return box_size, edges, checks.count("n_mesh", n_mesh)
+
+
+def _checked_weights(weights: ArrayLike | None, objects: int) -> Array:
+    if weights is None:
+        return np.ones(objects)
+    w = checks.numbers("weights", weights)
+    if w.shape != (objects,) or w.min() < 0 or not w.any():
+        raise InputError(
+            f"weights {w.shape} must hold one value for each of the {objects} objects, none"
+            " negative and not all zero."
+        )
+    return w
 
 
 def _checked_catalogue(
@@ -88,12 +99,15 @@ def measure(
     los: str = "z",
     aH: float | None = None,
     progress: bool = False,
+    weights: ArrayLike | None = None,
 ) -> dict[str, Array]:
     """The columns k, k_lo, k_hi and n_modes, the seven statistics and the field spectra.
 
     positions: (objects, 3), the true positions in Mpc/h. The origin may be anywhere.
     velocities: (objects, 3), or (objects,) along the line of sight. In Mpc/h, or km/s with aH.
     k_edges: a list, a file or {start, stop, step}, in h/Mpc.
+    n_mesh: has no effect, as there is no mesh.
+    weights: (objects,), by default all equal.
 
     A bin with no modes has n_modes = 0, its centre as k, and NaN elsewhere.
     """
@@ -101,19 +115,23 @@ def measure(
     x, u = _checked_catalogue(
         positions, velocities, checks.positive("box_size", box_size), axis, aH
     )
-    box_size, edges, n_mesh = check_setup(box_size, k_edges, n_mesh, len(u))
+    box_size, edges, _ = check_setup(box_size, k_edges, n_mesh, len(u))
+    w = _checked_weights(weights, len(u))
 
-    cells = x.T[[(axis + 1) % 3, (axis + 2) % 3, axis]]  # the line of sight comes last
-    cells[2] += u
-    cells *= n_mesh / box_size
-    cells %= n_mesh
+    phases = np.array([x[:, (axis + 1) % 3], x[:, (axis + 2) % 3], x[:, axis]])
+    phases[2] += u  # the line of sight comes last
+    phases *= 1 / box_size
+    phases -= np.rint(phases)
+    phases *= 2 * np.pi
     shells = first_shell(edges, box_size)
-    modes = mesh.half_space(int(shells[-1]))
-    modes = modes[:, (modes**2).sum(axis=0) >= shells[0]]
-    with tqdm(
-        total=mesh.PASSES * len(u), desc="Measuring", unit_scale=True, disable=not progress
-    ) as bar:
-        sums = mesh.fourier_sums(cells, u, n_mesh, modes, N_FIELDS, bar.update)
+    reach = [int(np.sqrt(shells[-1] - 1))] * 3
+    squared = fourier.squared_lengths(reach)
+    modes = fourier.half_space(reach, (squared >= shells[0]) & (squared < shells[-1]))
+    if not modes.size:
+        raise InputError(f"No mode of a box of {box_size:g} Mpc/h is in the bins. Check k_edges.")
+    charges = (w * u**n for n in range(N_FIELDS))
+    each = fourier.sums(phases, charges, modes, _TOLERANCE, memory.threads())
+    sums = list(tqdm(each, "Measuring", N_FIELDS, unit="field", disable=not progress))
 
     squared = (modes**2).sum(axis=0)
     bins = np.searchsorted(shells, squared, side="right") - 1
@@ -129,7 +147,7 @@ def measure(
     for name, (n, m, ell) in FIELD_SPECTRA.items():
         product = sums[n] * sums[m].conj()
         part = product.imag if (n + m) % 2 else product.real
-        norm = (2 * ell + 1) * box_size**3 / len(u) ** 2
+        norm = (2 * ell + 1) * box_size**3 / w.sum() ** 2
         fields[name] = norm * average(part * eval_legendre(ell, mu))
     k = 2 * np.pi / box_size * average(np.sqrt(squared))
     statistics = from_fields(fields)

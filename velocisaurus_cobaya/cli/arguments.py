@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..catalogues.estimator import AXES, measure
+from ..catalogues.estimator import AXES
 from ..catalogues.mock import mock
 from ..core.errors import InputError, InputWarning
 from ..core.version import __version__
@@ -43,13 +43,16 @@ def _bins(parser: argparse.ArgumentParser, required: bool) -> None:
 
 
 def _measure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("catalogue", help=".npy, .npz, text, FITS or HDF5")
+    parser.add_argument("catalogue", help="text, NumPy, FITS, HDF5, Parquet and others")
     _bins(parser, required=True)
-    _like(measure, parser, n_mesh="cells a side")
+    parser.add_argument("--n-mesh", type=int, default=256, help="has no effect: there is no mesh")
     parser.add_argument("--los", choices=AXES, default="z", help="line of sight (default z)")
     for flag, names in (("--positions", POSITIONS), ("--velocities", VELOCITIES)):
         text = f"three columns or one of vectors, by name or number (default {' '.join(names)})"
         parser.add_argument(flag, nargs="+", default=names, metavar="COLUMN", help=text)
+    parser.add_argument(
+        "--weights", metavar="COLUMN", help="or none (default: the column weight, if there is one)"
+    )
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
 
 

@@ -11,12 +11,14 @@ import numpy as np
 from ..catalogues import estimator
 from ..catalogues.mock import mock as make_mock
 from ..core import checks
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.statistics import PAIRWISE, STATISTICS
 from ..inference import dataset
 from ..inference.cuts import select
 from ..io import catalogues as catalogue_files
-from ..io import files, measurements
+from ..io import files, measurements, units
+from ..io.measurements import TRUE_F
+from ..io.table import noted_number
 from ..io.tables import write_table
 from ..models.template import Template, smoothing_shape
 from . import starter_files
@@ -56,21 +58,40 @@ def measure(arguments: Namespace) -> None:
     _check_output(arguments, [path])
     _check_table_name(arguments.output, ".npy", ".npz")
     setup = estimator.check_setup(arguments.box_size, _edges(arguments.k_edges), arguments.n_mesh)
-    positions, velocities = catalogue_files.read_catalogue(
-        path, estimator.AXES.index(arguments.los), arguments.positions, arguments.velocities
+    axis = estimator.AXES.index(arguments.los)
+    box = catalogue_files.read_box(
+        path, axis, arguments.positions, arguments.velocities, arguments.weights
     )
+    units.check_h_units(box.units[0], f"the positions of '{path}'")
+    units.check_velocity(box.units[1], f"the velocities of '{path}'", arguments.aH is not None)
+    stated = noted_number(box.notes, "box_size", "boxsize", "lbox", "box")
+    if stated and abs(stated / arguments.box_size - 1) > 1e-5:
+        warn(f"'{path}' gives a box size of {stated:g}, but --box-size is {arguments.box_size:g}.")
     columns = estimator.measure(
-        positions, velocities, *setup, arguments.los, arguments.aH, progress=not arguments.quiet
+        box.positions,
+        box.velocities,
+        *setup,
+        arguments.los,
+        arguments.aH,
+        not arguments.quiet,
+        box.weights,
     )
+    objects, w = len(box.positions), box.weights
+    effective = objects if w is None else float(w.sum() ** 2 / (w @ w))
     notes = {
         "box_size": arguments.box_size,
-        "n_objects": len(positions),
-        "shot_noise": arguments.box_size**3 / len(positions),
-        "n_mesh": arguments.n_mesh,
+        "n_objects": objects,
+        "shot_noise": arguments.box_size**3 / effective,
         "los": arguments.los,
     }
+    for name, keys in ((TRUE_F, [TRUE_F]), ("z", ["redshift"])):
+        if (value := noted_number(box.notes, *keys)) is not None:
+            notes[name] = value
     measurements.write(arguments.output, columns, notes)
-    print(f"Wrote {len(columns['k'])} bins, from {len(positions)} objects, to {arguments.output}")
+    print(
+        f"Wrote {len(columns['k'])} bins, from {objects} objects"
+        f"{'' if w is None else ' with their weights'}, to {arguments.output}"
+    )
 
 
 def mock(arguments: Namespace) -> None:

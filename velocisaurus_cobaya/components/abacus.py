@@ -11,12 +11,13 @@ from cobaya.component import ComponentNotInstalledError
 from cobaya.log import get_logger
 
 from ..core import checks
+from ..core.digests import value_digest
 from ..core.errors import InputError
 from ..io import files
 from . import abacus_archive as archive
 from . import sample_files
 from .likelihood import PairwiseVelocityLikelihood
-from .resuming import Checksum, value_digest
+from .resuming import Checksum
 
 # The paper's cuts, and where the posterior of b1 lies.
 _SAMPLES: dict[float, dict[str, Any]] = {
@@ -74,6 +75,7 @@ class AbacusSummit(PairwiseVelocityLikelihood):
         if (
             options["path"] is not None
             or pattern is None
+            or sample_files.has_layout(option, options)
             or (files.is_name(pattern) and os.path.isabs(pattern))
         ):
             return super().file_checksum(option, options)

@@ -10,7 +10,6 @@ from cobaya.install import download_file
 
 from ..core.errors import InputError
 from ..io import files
-from .resuming import file_digest
 
 COMMIT = "18af3531a716e89b88b3a1ab2f438b6216e8bc0a"
 URL = f"https://github.com/sfschen/velocisaurus/archive/{COMMIT}.zip"
@@ -53,7 +52,7 @@ def fault(folder: Path) -> str | None:
     """What is wrong with a copy of the files, or None if it is complete and intact."""
     for pattern, expected in CHECKSUMS.items():
         try:
-            if file_digest(files.matching("data", pattern, folder)) != expected:
+            if files.digest(files.matching("data", pattern, folder)) != expected:
                 return f"'{pattern}' does not match its checksum"
         except (InputError, OSError):
             return f"'{pattern}' is missing"

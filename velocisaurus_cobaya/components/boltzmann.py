@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
 from ..core.background import Geometry
+from ..core.spectrum import tamed
 from ..core.types import Array
 
 _COLD_MATTER = ("delta_nonu", "delta_nonu")  # galaxies trace the CDM and baryons
@@ -55,6 +56,8 @@ def linear_theory(provider: Any, z: float) -> Linear:
 
     # CAMB returns the redshifts that were asked for, and CLASS a grid of its own.
     k, redshifts, power = provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
+    usable = (power > 0).all(axis=0)  # not so at the curvature radius
+    k, power = k[usable], power[:, usable]
     nearest = np.argsort(np.abs(redshifts - z))[:8]
     nearest = nearest[np.argsort(redshifts[nearest])]
     log_power = make_interp_spline(
@@ -64,4 +67,4 @@ def linear_theory(provider: Any, z: float) -> Linear:
     history = CubicSpline(np.log(k / h), log_power(times), axis=1)(np.log(_GROWTH_K))
     growth_rate = -float(CubicSpline(times, history)(np.log1p(z), 1)) / 2
     spectrum = np.exp(log_power(np.log1p(z))) * h**3
-    return Linear(k / h, spectrum, growth_rate, Geometry(hubble / hubble_today, distance))
+    return Linear(*tamed(k / h, spectrum), growth_rate, Geometry(hubble / hubble_today, distance))

@@ -2,28 +2,34 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cobaya.likelihood import Likelihood
 
 from ..core import checks
-from ..core.background import fiducial_geometry
-from ..core.errors import InputError
-from ..core.parameters import LINEAR, PARAMETERS
+from ..core.background import fiducial_geometry, typical_growth
+from ..core.errors import InputError, warn
+from ..core.parameters import EVERY_LINEAR, EVERY_PARAMETER
 from ..core.types import Array
 from ..inference import dataset, slips
-from ..inference.fit import Alphas, Fit
+from ..inference.covariance import Covariance
+from ..inference.fit import SHAPE, Alphas, Fit
+from ..inference.importance import Free
 from ..inference.marginalization import Solution
 from ..inference.priors import default_prior, read_priors
+from ..inference.trial import Trial
 from ..io import files
 from ..models.base import Model
 from ..models.template import smoothing_shape
-from . import sample_checks, sample_files, sample_parameters
+from . import context, sample_checks, sample_files, sample_parameters
 from .reporting import Rejections, reported
 from .resuming import Checksum, Resumable
-from .sample_parameters import ALPHAS, DERIVED, INPUTS
+from .sample_parameters import ALPHAS, DERIVED
 from .theory import VelocityEFT
+
+_FIRST = "all_parameters"  # the mock correction of release 0.1
 
 
 class Point(NamedTuple):
@@ -45,13 +51,15 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
     path: str | None
     z: float
     aH: float | None
-    linear_power: str | None
+    linear_power: Any
     growth_factor: float
     linear_priors: Any
     marginalization: str
     growth_rate: str
     fiducial: Any
     prefix: str
+    tracers: int
+    mock_correction: str
 
     @classmethod
     def get_modified_defaults(cls, defaults: dict[str, Any], input_options: Any = None) -> Any:
@@ -61,8 +69,14 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
 
     @classmethod
     def file_checksum(cls, option: str, options: Mapping[str, Any]) -> Checksum | None:
-        pattern = sample_files.pattern_of(option, options)
-        return None if pattern is None else sample_files.checksum(option, pattern, options["path"])
+        return sample_files.checksum(option, options)
+
+    @classmethod
+    def implied_options(cls, recorded: Mapping[str, Any]) -> dict[str, Any]:
+        from_mocks = recorded.get("n_mocks") or isinstance(recorded.get("covariance"), Mapping)
+        if from_mocks and recorded.get("mock_correction", _FIRST) == _FIRST:
+            return {"mock_correction": _FIRST}
+        return {}
 
     @classmethod
     def get_bibtex(cls) -> str:
@@ -73,7 +87,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
         return sample_files.data_folder(self.path)
 
     def smoothing_shape(self) -> Callable[[Array], Array]:
-        return smoothing_shape(self.linear_power, self.folder)
+        return smoothing_shape(self.linear_power, self.folder, self.redshift)
 
     def initialize(self) -> None:
         with reported(self.log):
@@ -81,6 +95,8 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             self.name_prefix = sample_parameters.checked_prefix(self.prefix)
             checks.choice("marginalization", self.marginalization, ("marginalize", "profile"))
             checks.choice("growth_rate", self.growth_rate, ("free", "cosmology"))
+            checks.choice("mock_correction", self.mock_correction, ("constrained", _FIRST))
+            self._inputs = sample_parameters.inputs(checks.tracers(self.tracers))
             self._fiducial = (
                 fiducial_geometry(self.fiducial, self.redshift) if self.fiducial else None
             )
@@ -88,6 +104,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             self.priors = read_priors(self.linear_priors, self.folder, self.redshift)
             self.dataset = dataset.load(self.options, self.folder, self.smoothing_shape)
             self.check_version()
+            slips.check_header(self.dataset.data, self.redshift, self.aH)
             slips.check_sign(self.dataset)
             slips.check_velocity_units(self.dataset, self.aH)
         # Derived parameters are claimed in get_can_provide_params, not here.
@@ -96,7 +113,8 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             for name, info in self.params.items()
             if not (isinstance(info, Mapping) and info.get("derived"))
         }
-        self._rejections = Rejections(self.log)
+        self._rejections = Rejections(self)
+        self._hidden: list[str] = []
 
     def _prefixed(self, names: Iterable[str]) -> list[str]:
         return [self.name_prefix + name for name in names]
@@ -115,57 +133,136 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
         return {moment.requirement: dict(request) for moment in self.dataset.binning.moments}
 
     def get_can_support_params(self) -> list[str]:
-        sample_parameters.reporters[self.name_prefix] = self
-        return self._prefixed(INPUTS)
+        return self._prefixed(self._inputs)
+
+    def _namesakes(self, model: Any) -> list[Any]:
+        """The samples of a model that have this one's prefix, in the run file's order."""
+        samples = model.likelihood.values() if model else [self]
+        return [s for s in samples if getattr(s, "name_prefix", None) == self.name_prefix]
 
     def get_can_provide_params(self) -> list[str]:
         if isinstance(self.output_params, list):
-            # Once they are assigned, offer no more: CAMB and CLASS have an fsigma8 of their own.
-            return self.output_params
-        if sample_parameters.reporters.get(self.name_prefix) is not self:
+            return self.output_params  # once they are assigned, offer no more
+        # Only one component may provide a derived parameter: of namesakes, the last does.
+        if self._namesakes(context.enclosing_model())[-1] is not self:
             return []
         names = (*DERIVED, "fz") if self.growth_rate == "cosmology" else DERIVED
         return self._prefixed(names)
+
+    def initialize_with_params(self) -> None:
+        """Cobaya takes our parameter fsigma8 for a rival of a Boltzmann code's function of z.
+
+        So it is out of sight while Cobaya decides which component provides what.
+        """
+        model = context.enclosing_model()
+        theories = model.theory.values() if model else ()
+        products = {name for theory in theories for name in theory.get_can_provide_methods()}
+        self._hidden = [name for name in self.output_params if name in products]
+        self.output_params: Any = [name for name in self.output_params if name not in products]
 
     def set_measured_speed(self, speed: float) -> None:
         """Keep the declared speed: Cobaya times only steps that also change the cosmology."""
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        moments = self.dataset.binning.moments
-        self.theory = provider.requirement_providers[moments[0].requirement]
-        self._multipoles = getattr(self.theory, f"get_{moments[0].requirement}")
+        self.output_params += self._hidden
+        requirement = self.dataset.binning.moments[0].requirement
+        self.theory = provider.requirement_providers[requirement]
+        self._multipoles = getattr(self.theory, f"get_{requirement}")
         self._template = self.theory.cosmology == "template"
         self._f_name, *self._alpha_names = self._prefixed(("fz", *ALPHAS))
         self._derived_names = self._prefixed(DERIVED)
-
-        constants = provider.model.parameterization.constant_params()
-        inputs = {
-            name: constants.get(self.name_prefix + name)
-            for name in INPUTS
-            if self.name_prefix + name in self.input_params
-        }
-        given = [name for name in inputs if name in PARAMETERS]
-        self._given_names = self._prefixed(given)
-        n_sampled = sum(self in users for users in provider.model.sampled_dependence.values())
-        fixed_shape = "sigma8_ratio" in constants and all(inputs.get(a, 1) for a in ALPHAS)
         with reported(self.log):
-            sample_checks.check_cosmology(self, inputs)
-            sample_checks.check_parameters(self, inputs)
-            self.fit = Fit(
-                self.dataset,
-                self.theory.prototype.monomials(moments),
-                given,
-                {name: default_prior(name, self.redshift) for name in LINEAR} | self.priors,
-                n_sampled=n_sampled,
-                space=self.theory.space,
-                tabulate=self._template and fixed_shape and inputs.get("fz") is None,
+            self._set_up(provider.model)
+
+    def _set_up(self, model: Any) -> None:
+        """Build the fit, and check it, now that the theory and the parameters are known."""
+        z, derived_f = self.redshift, self.growth_rate == "cosmology"
+        constants = model.parameterization.constant_params()
+        names = {n: self.name_prefix + n for n in self._inputs}
+        names = {n: full for n, full in names.items() if full in self.input_params}
+        inputs = {name: constants.get(full) for name, full in names.items()}
+        sample_checks.check_cosmology(inputs, self._template, derived_f, bool(self.fiducial))
+        sample_checks.check_parameters(
+            inputs, self.priors, self.theory.prototype.parameters, self.tracers
+        )
+        if (first := self._namesakes(model)[0]) is not self:
+            warn(
+                f"{first.get_name()} and {self.get_name()} share their bias parameters and fz,"
+                " and nonmarg_chi2 and data_chi2 are those of the last alone. Unless they are the"
+                " same tracers, give each its own prefix."
             )
-            sample_checks.describe(self)
-            if not self._papers_halos:
-                sample_checks.check_shot_noise(self)
-            if self._template:
-                sample_checks.try_template(self, inputs, constants.get("sigma8_ratio", 1.0))
+
+        given = [name for name in inputs if name in EVERY_PARAMETER]
+        self._given_names = self._prefixed(given)
+        names["sigma8_ratio"] = "sigma8_ratio"
+        fixed = {name: constants[full] for name, full in names.items() if full in constants}
+        free = {
+            name: sample_parameters.as_free(model, full, name, z)
+            for name, full in names.items()
+            if full not in constants
+        }
+        make_fit = partial(
+            Fit,
+            self.dataset,
+            self.theory.prototype.monomials(self.dataset.binning.moments, self.tracers),
+            given,
+            {name: default_prior(name, z) for name in EVERY_LINEAR} | self.priors,
+            space=self.theory.space,
+            tracers=self.tracers,
+        )
+        self.inflation = self._mock_correction(model, make_fit, fixed, free)
+        self.fit = make_fit(
+            inflation=self.inflation(self.dataset.covariance),
+            tabulated=free.keys() & SHAPE.keys() if self._template else (),
+        )
+
+        f_name = None if derived_f else self._f_name
+        for line in sample_checks.description(
+            self.fit, self.marginalization, f_name, self._template
+        ):
+            self.mpi_info("%s", line)
+        if not self._papers_halos:
+            sample_checks.check_shot_noise(self.fit, self.priors, z)
+        if self._template:
+            scaled = self.theory.template_model(z, fixed.get("sigma8_ratio", 1.0))
+            if (limit := sample_checks.try_template(self.fit, scaled, inputs, z)) < math.inf:
+                self.mpi_info("The model holds for f < %.2f. Points beyond are rejected.", limit)
+            if self.marginalization == "marginalize":
+                Trial(self.fit, scaled.scaling[0], fixed, free).check_marginalization()
+
+    def _mock_correction(
+        self,
+        model: Any,
+        make_fit: Callable[..., Fit],
+        fixed: dict[str, float],
+        free: dict[str, Free],
+    ) -> Callable[[Covariance], float]:
+        """What gives the factor on a covariance from mocks, for this fit's parameters."""
+        covariance = self.dataset.covariance
+        if covariance.n_mocks is None:
+            return partial(Covariance.mock_correction, n_parameters=0)
+        fit = make_fit(inflation=covariance.mock_correction(len(self.dataset.vector) / 2))
+        sampled = [name for name, users in model.sampled_dependence.items() if self in users]
+        if self.mock_correction == _FIRST:
+            warn(
+                f"mock_correction: {_FIRST} keeps the old factor on the covariance from mocks, that"
+                " of release 0.1, so that a chain begun with it resumes on the same posterior. Its"
+                " errors are too small if the mocks are few. Start a new chain for the right ones."
+            )
+            count = len(sampled) + len(fit.marginalizer.free)
+            return partial(Covariance.first_mock_correction, n_parameters=count)
+        f, sigma8 = typical_growth(self.redshift)
+        if self._template:
+            stand_in, others = self.theory.template_model(self.redshift), 0
+        else:  # a cosmology's parameters act through the amplitude, the scale and the shape
+            stand_in = self.theory.prototype.rescaled(sigma8 / self.theory.prototype.sigma8)
+            cosmological = (self.theory in model.sampled_dependence[name] for name in sampled)
+            others = min(sum(cosmological) - ("sigma8_ratio" in free), 3)
+        if self.growth_rate == "cosmology":
+            fixed = fixed | {"fz": f}
+        constrained = Trial(fit, stand_in, fixed, free).constrained_parameters() + others
+        return partial(Covariance.mock_correction, n_parameters=constrained)
 
     def point(self, params: Mapping[str, float]) -> Point:
         """Solve for the linear parameters, in the cosmology that the theory last computed."""

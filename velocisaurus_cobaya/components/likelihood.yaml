@@ -6,8 +6,20 @@ z:
 
 # The measurements: a table with named columns (k, then statistics, field spectra or both),
 # eight unnamed ones (k P0 P2 P4 v1 v3 sigma2_0 sigma2_2), or the paper's four-file sets.
-# A glob gives the mean of its files.
+# A glob gives the mean of its files. A list of names or {file, columns} joins files that hold
+# different statistics, and averages those that hold the same.
 data:
+
+# Which column, by name or number from 1, is which: {k: 2, P0: 3, P01_1: -dipole}. A minus sign
+# flips it. It applies to the mocks too. Default: by the names in the header.
+columns:
+
+# Merge this many bins, weighted by n_modes. Matrices belong to the merged bins.
+rebin: 1
+
+# 2 if the density and the velocities come from different samples. The second then has its own
+# parameters, named with _v.
+tracers: 1
 
 # km/s per Mpc/h, which is 100 E(z)/(1 + z). If given, the files' velocities are in km/s.
 aH:
@@ -23,14 +35,20 @@ box_size:
 # shell (weighted by k^2), centres (at the mean k) or window.
 binning: lattice
 
-# For binning: window, the matrix file from model multipoles to measured bins.
+# For binning: window, the matrix file from model multipoles to measured bins, or
+# {file, k, columns, rows} in place of its header lines.
 window:
 
-# gaussian, a matrix file (all bins of the first statistic, then the next), or {mocks: glob}.
+# gaussian, a matrix file (all bins of the first statistic, then the next),
+# {file, statistics} in place of its header line, or {mocks: glob}.
 covariance: gaussian
 
 # For a matrix file that was estimated from mocks, their number.
 n_mocks:
+
+# The parameters that the correction of a covariance from mocks counts: those that the data have
+# constrained, or all_parameters, which is set by itself to resume a chain of release 0.1.
+mock_correction: constrained
 
 # For gaussian, a file or glob with the columns P00_0 ... P22_2, or four-file sets.
 # Default: the columns of data.
@@ -55,7 +73,8 @@ k_max:
 # Fit only these statistics, such as [P0, P2]. Default: all that k_max selects.
 statistics:
 
-# For cosmology: template, a file with k in h/Mpc and the linear P in (Mpc/h)^3.
+# For cosmology: template, a file with k in h/Mpc and the linear P in (Mpc/h)^3, or a
+# cosmology {H0, ombh2, omch2, ns, As, ...} for which CAMB makes it.
 linear_power:
 
 # The same without baryon oscillations. Default: derived from linear_power.

@@ -13,19 +13,15 @@ Chains on disk depend on all of this: the marker, the spelling and the checksums
 and neither may the default of an existing option.
 """
 
-import hashlib
-import json
-import os
 import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from cobaya.component import CobayaComponent
 from cobaya.likelihood import Likelihood
 from cobaya.log import get_logger
 
+from ..core.digests import plain, value_digest
 from ..core.version import __version__
 from . import context
 from .reporting import StopRun
@@ -34,37 +30,12 @@ _MARKER = "r1"
 _DIGITS = 12
 _UNCOMPARED = {"path", "params", *Likelihood.get_defaults()}
 
+_BOOKKEEPING = {"version", "speed", "stop_at_error", "input_params", "output_params", "path"}
+
 
 class Checksum(NamedTuple):
     digest: str
     subject: str  # what it is the checksum of, in words
-
-
-def file_digest(paths: Sequence[Path]) -> str:
-    """SHA-256 of the files' contents, whatever their names."""
-    each = []
-    for path in paths:
-        with path.open("rb") as file:
-            each.append(hashlib.file_digest(file, "sha256").digest())
-    return hashlib.sha256(b"".join(sorted(each))).hexdigest()
-
-
-def value_digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    """A value as it would be after a round trip through YAML, with all numbers as floats."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()} or None
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if value is None or isinstance(value, bool):
-        return value
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
 
 
 def _key(option: str) -> str:
@@ -74,6 +45,32 @@ def _key(option: str) -> str:
 def _record(version: Any) -> dict[str, str] | None:
     marker, *parts = str(version).partition("+")[2].split(".")
     return dict(zip(parts[::2], parts[1::2], strict=False)) if marker == _MARKER else None
+
+
+def is_ours(recorded: Mapping[str, Any]) -> bool:
+    """Whether these are the recorded options of one of our components."""
+    return _record(recorded.get("version")) is not None
+
+
+def same_posterior(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two runs' records have the same components, files, parameters and priors."""
+
+    def essence(info: Mapping[str, Any]) -> Any:
+        components = {
+            name: _record(options["version"])
+            if is_ours(options or {})
+            else {k: v for k, v in (options or {}).items() if k not in _BOOKKEEPING}
+            for kind in ("theory", "likelihood")
+            for name, options in (info.get(kind) or {}).items()
+        }
+        parameters = {
+            name: [entry.get("prior"), entry.get("value")]
+            for name, entry in (info.get("params") or {}).items()
+            if entry and entry.keys() & {"prior", "value"}
+        }
+        return plain([components, parameters, info.get("prior")])
+
+    return bool(essence(one) == essence(other))
 
 
 class _OwnOptions:
@@ -105,7 +102,7 @@ class Resumable(CobayaComponent):
         found = {}
         for option, default in sorted(cls.compared_defaults().items()):
             checksum = cls.file_checksum(option, options)
-            if checksum is None and _plain(options[option]) != _plain(default):
+            if checksum is None and plain(options[option]) != plain(default):
                 checksum = Checksum(value_digest(options[option]), f"the option {option}")
             if checksum:
                 found[_key(option)] = checksum._replace(digest=checksum.digest[:_DIGITS])

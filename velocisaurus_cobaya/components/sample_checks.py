@@ -1,31 +1,28 @@
 """What a likelihood checks and reports at start-up, once it knows the theory and parameters."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator, Mapping
 
 from ..core.background import typical_growth
 from ..core.errors import InputError, warn
-from ..core.parameters import LINEAR, NONLINEAR
+from ..core.parameters import EVERY_LINEAR, NONLINEAR, original
 from ..inference import slips
-from ..inference.priors import default_prior
+from ..inference.fit import Fit
+from ..inference.priors import Prior, default_prior
+from ..models.base import Model
 from .sample_parameters import ALPHAS
-
-if TYPE_CHECKING:
-    from .likelihood import PairwiseVelocityLikelihood as Sample
 
 # A sample's input parameters, without the prefix: the value if it is fixed, and otherwise None.
 Inputs = Mapping[str, float | None]
 
 
-def check_cosmology(sample: "Sample", inputs: Inputs) -> None:
-    template, derived_f = sample.theory.cosmology == "template", sample.growth_rate == "cosmology"
+def check_cosmology(inputs: Inputs, template: bool, derived_f: bool, has_fiducial: bool) -> None:
     if template and derived_f:
         raise InputError(
             "growth_rate: cosmology needs a Boltzmann code, and VelocityEFT has cosmology:"
             " template. Set cosmology: boltzmann there, or growth_rate: free here."
         )
-    if not template and not sample.fiducial:
+    if not template and not has_fiducial:
         raise InputError(
             "cosmology: boltzmann needs fiducial, the cosmology in which the data were measured,"
             " such as {omegam: 0.31}."
@@ -37,31 +34,27 @@ def check_cosmology(sample: "Sample", inputs: Inputs) -> None:
         raise InputError("growth_rate: cosmology derives fz. Remove its prior or value.")
 
 
-def check_parameters(sample: "Sample", inputs: Inputs) -> None:
-    has = sample.theory.prototype.parameters
-    if absent := [name for name in LINEAR if name in inputs and name not in has]:
+def check_parameters(
+    inputs: Inputs, priors: Mapping[str, Prior], has: Collection[str], tracers: int
+) -> None:
+    """`has` names the model's parameters."""
+    lacking = [name for name in inputs if original(name) not in has]
+    if absent := [name for name in lacking if name in EVERY_LINEAR]:
         raise InputError(f"The model has no {', '.join(absent)}. Remove it from params.")
-    if idle := [name for name in NONLINEAR if name not in has and inputs.get(name, 0) != 0]:
+    if idle := [name for name in lacking if original(name) in NONLINEAR and inputs[name] != 0]:
         warn(f"The model has no {', '.join(idle)}. Fix to 0 under params.")
-    if idle := [name for name in sample.priors if name not in has]:
+    if idle := [name for name in priors if original(name) not in has]:
         warn(f"The model has no {', '.join(idle)}, so linear_priors has no effect on it.")
-    for other in sample.provider.model.likelihood.values():
-        if other is sample:
-            break
-        if getattr(other, "name_prefix", None) == sample.name_prefix:
-            warn(
-                f"{other.get_name()} and {sample.get_name()} share their bias parameters and fz,"
-                " and nonmarg_chi2 and data_chi2 are those of the last alone. Unless they are the"
-                " same tracers, give each its own prefix."
-            )
+    if tracers == 1 and (second := [name for name in priors if name != original(name)]):
+        raise InputError(f"linear_priors has {', '.join(second)}, which needs tracers: 2.")
 
 
-def check_shot_noise(sample: "Sample") -> None:
+def check_shot_noise(fit: Fit, priors: Mapping[str, Prior], z: float) -> None:
     """The default prior was made for the paper's halos."""
-    if "s00" not in sample.fit.marginalizer.free or "s00" in sample.priors:
+    if "s00" not in fit.marginalizer.free or "s00" in priors:
         return
-    loc, scale = default_prior("s00", sample.redshift)
-    recorded = sample.dataset.data.note("shot_noise")
+    loc, scale = default_prior("s00", z)
+    recorded = fit.dataset.data.note("shot_noise")
     if recorded is None or abs(recorded - loc) > scale:
         known = "" if recorded is None else f", which is {recorded:.0f} for these data"
         warn(
@@ -70,33 +63,35 @@ def check_shot_noise(sample: "Sample") -> None:
         )
 
 
-def try_template(sample: "Sample", inputs: Inputs, sigma8_ratio: float) -> None:
-    """Check, before any sampling, that the model reaches the data and can fit them."""
-    model = sample.theory.template_model(sample.redshift, sigma8_ratio)
+def try_template(fit: Fit, model: Model, inputs: Inputs, z: float) -> float:
+    """Check that the model reaches the data and can fit them. Returns the largest f it takes."""
     par, perp = (inputs.get(name) or 1.0 for name in ALPHAS)
-    typical = typical_growth(sample.redshift)[0]
-    limit = sample.fit.f_limit(model, (par, perp))
+    typical = typical_growth(z)[0]
+    limit = fit.f_limit(model, (par, perp))
     if (inputs.get("fz") or 1.2 * typical) > limit:
         raise InputError(
-            f"Up to k = {sample.dataset.binning.k.max():.3g} h/Mpc LPT's series holds only for"
+            f"Up to k = {fit.dataset.binning.k.max():.3g} h/Mpc LPT's series holds only for"
             f" f < {limit:.2f}, which is too low. Lower k_max or k_ir, or use model: ept."
         )
-    if limit < math.inf:
-        sample.mpi_info("The model holds for f < %.2f. Points beyond are rejected.", limit)
-    slips.check_goodness(sample.fit, model, (par, perp), typical)
+    slips.check_goodness(fit, model, (par, perp), typical)
+    return limit
 
 
-def describe(sample: "Sample") -> None:
-    say, fit, selection = sample.mpi_info, sample.fit, sample.dataset.selection
+def description(
+    fit: Fit, marginalization: str, f_name: str | None, template: bool
+) -> Iterator[str]:
+    """`f_name` is None if the growth rate is derived."""
+    selection = fit.dataset.selection
     counts = ", ".join(f"{len(bins)} {name}" for name, bins in selection.bins.items())
-    say("Fitting %d points (%s) of %s.", len(selection), counts, sample.dataset.data.source)
-    free = ", ".join(fit.marginalizer.free) or "none"
-    say("Linear parameters to %s: %s.", sample.marginalization, free)
-    if sample.growth_rate == "free":
-        say("growth_rate: free. f is the parameter %sfz.", sample.name_prefix)
+    yield f"Fitting {len(selection)} points ({counts}) of {fit.dataset.data.source}."
+    if lacking := ", ".join(fit.dataset.binning.lacking):
+        yield f"The model has no {lacking}: those columns of the window count as zero."
+    yield f"Linear parameters to {marginalization}: {', '.join(fit.marginalizer.free) or 'none'}."
+    if f_name:
+        yield f"growth_rate: free. f is the parameter {f_name}."
     else:
-        say("growth_rate: cosmology. f comes from the Boltzmann code.")
-    if sample.theory.cosmology == "boltzmann":
-        say("cosmology: boltzmann. The linear spectrum is the Boltzmann code's, not linear_power.")
+        yield "growth_rate: cosmology. f comes from the Boltzmann code."
+    if not template:
+        yield "cosmology: boltzmann. The linear spectrum is the Boltzmann code's, not linear_power."
     if fit.covariance.n_mocks:
-        say("The Hartlap and Percival corrections multiply the covariance by %.4f.", fit.inflation)
+        yield f"Hartlap's and Percival's corrections scale the covariance by {fit.inflation:.4f}."

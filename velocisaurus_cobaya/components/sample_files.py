@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..core.digests import value_digest
 from ..core.errors import InputError
 from ..io import files
-from ..io.measurements import file_sets
+from ..io.measurements import entries, file_sets
 from ..io.tables import MATRIX, TABLE, check_size
-from .resuming import Checksum, file_digest
+from .resuming import Checksum
 
 _SINGLE_FILES = ("k_edges", "window", "linear_power", "nowiggle_power", "linear_priors")
 
@@ -25,9 +26,9 @@ def data_folder(path: Any) -> Path:
 def pattern_of(option: str, options: Mapping[str, Any]) -> Any:
     """The name, glob or list of them that an option holds, or None if it names no file."""
     value = options[option]
+    if option in ("covariance", "window") and isinstance(value, Mapping):
+        return value.get("mocks", value.get("file"))
     if option == "covariance":
-        if isinstance(value, Mapping):
-            return value.get("mocks")
         return value if files.is_name(value) and value != "gaussian" else None
     if option == "field_spectra" and options["covariance"] != "gaussian":
         return None
@@ -36,13 +37,42 @@ def pattern_of(option: str, options: Mapping[str, Any]) -> Any:
     return None
 
 
-def checksum(option: str, pattern: Any, path: Any) -> Checksum:
+def _layout(value: Any, folder: Path) -> Any:
+    """What an option says of its files beside their names, or None if it says nothing."""
+    if isinstance(value, list | tuple):
+        each = [_layout(entry, folder) for entry in value]
+        return each if any(each) else None
+    if not isinstance(value, Mapping):
+        return None
+    if "mocks" in value:
+        return _layout(value["mocks"], folder)
+    rest = {key: item for key, item in value.items() if key != "file"}
+    if files.is_name(rest.get("k")):
+        rest["k"] = files.digest([files.locate("window: k", rest["k"], folder)])
+    return rest or None
+
+
+def has_layout(option: str, options: Mapping[str, Any]) -> bool:
+    """Whether an option is, or lists, a {file, …}."""
+    value = options[option]
+    listed = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(entry, Mapping) and "file" in entry for entry in listed)
+
+
+def checksum(option: str, options: Mapping[str, Any]) -> Checksum | None:
     """Of the files' contents. Missing or oversized ones are reported by whatever reads them."""
+    if (pattern := pattern_of(option, options)) is None:
+        return None
     try:
-        paths = [file for group in file_sets(option, pattern, data_folder(path)) for file in group]
+        folder = data_folder(options["path"])
+        names = [name for name, _ in entries(option, pattern)]
+        paths = [file for group in file_sets(option, names, folder) for file in group]
         for file in paths:
             check_size(file, MATRIX if option in ("covariance", "window") else TABLE)
-        name = paths[0] if len(paths) == 1 else pattern
-        return Checksum(file_digest(paths), f"{option}, the content of '{name}'")
+        subject = f"{option}, the content of '{paths[0] if len(paths) == 1 else pattern}'"
+        if (layout := _layout(options[option], folder)) is None:
+            return Checksum(files.digest(paths), subject)
+        contents = [files.digest(files.matching(option, name, folder)) for name in names]
+        return Checksum(value_digest([contents, layout]), f"{subject} or how it is read")
     except (InputError, OSError):
         return Checksum("missing", f"{option}, as '{pattern}' cannot be read")

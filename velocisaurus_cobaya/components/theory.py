@@ -7,12 +7,13 @@ from typing import Any
 from cobaya.theory import Theory
 
 from ..core import checks
+from ..core.digests import value_digest
 from ..core.errors import InputError, warn
 from ..core.memo import Memo
 from ..core.nodes import K_MAX
 from ..core.statistics import MOMENTS, P11, SIGMA2, Moment, P, V
 from ..core.types import Array
-from ..io import files
+from ..io import linear_power
 from ..models import fftlog
 from ..models.base import Model
 from ..models.ept import EPT, SPT
@@ -61,7 +62,7 @@ class VelocityEFT(Resumable, Theory):
             # A model of a stand-in spectrum: it checks the options, and knows the parameters.
             self.prototype = self.build(fftlog.K, featureless(fftlog.K))
         self._requests: dict[float, dict[str, Template]] = {}
-        self._read_template = Memo(Template.read, None)  # each requirement names the same files
+        self._loaded: dict[str, Template] = {}  # each requirement names the same files
         self._template_models: dict[float, Model] = {}
         self._rescaled = Memo(Model.rescaled, 16)
         self._rejections = Rejections(self)
@@ -105,31 +106,37 @@ class VelocityEFT(Resumable, Theory):
                 f"{name} is asked up to k_max = {request['k_max']}; the limit is {K_MAX}."
             )
         growth = checks.positive("growth_factor", request.get("growth_factor", 1))
-        given = {
-            option: self._read_template(option, files.locate(option, request[option]), growth)
-            for option in _FILES
-            if self.cosmology == "template" and request.get(option) is not None
-        }
         listed = request["z"] if hasattr(request["z"], "__len__") else [request["z"]]
         for z in map(_redshift, listed):
+            given = {
+                option: self._template(option, request[option], z, growth)
+                for option in _FILES
+                if self.cosmology == "template" and request.get(option) is not None
+            }
             known = self._requests.setdefault(z, {})
             if known and given and known.keys() != given.keys():
                 warn(f"Only some likelihoods at z = {z:g} give nowiggle_power. All will use it.")
             for option, template in given.items():
                 if not known.setdefault(option, template).same_as(template):
                     raise InputError(
-                        f"Two templates were given for z = {z:g}: {option} '{known[option].path}'"
-                        f" and '{template.path}' differ, or their growth_factor does. Samples at"
-                        " one redshift share one linear spectrum: give them the same."
+                        f"Two templates were given for z = {z:g}: {option}"
+                        f" '{known[option].table.origin}' and '{template.table.origin}' differ, or"
+                        " their growth_factor does. Samples at one redshift share one linear"
+                        " spectrum: give them the same."
                     )
+
+    def _template(self, option: str, source: Any, z: float, growth: float) -> Template:
+        if (key := value_digest([option, source, z, growth])) not in self._loaded:
+            self._loaded[key] = Template.of(option, linear_power.load(option, source, z), growth)
+        return self._loaded[key]
 
     def templates(self, z: float) -> Mapping[str, Template]:
         """The linear spectrum at z, and the no-wiggle one if it was given."""
         templates = self._requests[_redshift(z)]
         if "linear_power" not in templates:
             raise InputError(
-                f"cosmology: template needs linear_power, a file of k and P, at z = {z:g}. Give it"
-                " to the likelihood, or set cosmology: boltzmann."
+                f"cosmology: template needs linear_power, a file or a cosmology, at z = {z:g}."
+                " Give it to the likelihood, or set cosmology: boltzmann."
             )
         return templates
 
@@ -140,6 +147,8 @@ class VelocityEFT(Resumable, Theory):
             templates = self.templates(z)
             linear, nowiggle = templates["linear_power"], templates.get("nowiggle_power")
             linear.check_units(z)
+            if nowiggle:
+                nowiggle.table.check_redshift(z, nowiggle.growth_factor)
             smooth = linear.nowiggle_on_grid(nowiggle) if nowiggle else None
             self._template_models[z] = self.build(linear.k, linear.p, smooth)
         return self._rescaled(self._template_models[z], sigma8_ratio)

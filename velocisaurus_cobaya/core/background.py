@@ -1,14 +1,19 @@
-"""Distances and growth in a fiducial cosmology, for the Alcock–Paczyński factors."""
+"""Distances and growth in a fiducial cosmology."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
 
 from . import checks
 from .errors import InputError
+from .types import Array
 
+LIGHT_SPEED = 299_792.458  # km/s
 HUBBLE_DISTANCE = 2997.92458  # c/H0 in Mpc/h
 _PHOTONS = 2.4729e-5  # Ω h² at 2.7255 K
 _ONE_NEUTRINO = 0.22711 * 3.044 / 3 * _PHOTONS  # Ω h² of one massless species
@@ -23,8 +28,21 @@ _SYNONYMS = {
     "Omega_m": "omegam",
     "Omega_k": "omk",
     "w0": "w",
+    "w0_fld": "w",
+    "wa_fld": "wa",
+    "A_s": "As",
+    "n_s": "ns",
+    "tau_reio": "tau",
 }
-_IRRELEVANT = ("As", "A_s", "ns", "n_s", "tau", "tau_reio", "sigma8")
+_IRRELEVANT = ("As", "ns", "tau", "sigma8", "logA", "ln_A_s_1e10", "ln10^{10}A_s")
+# Settings that a Boltzmann code's block carries, and the values at which they change nothing here.
+_STANDARD = {
+    "N_ncdm": (0, 1),
+    "N_ur": (2.03, 3.045),
+    "num_massive_neutrinos": (0, 1),
+    "nnu": (3.045,),
+    "Omega_Lambda": (0,),  # which tells CLASS to use w0_fld
+}
 
 
 class Geometry(NamedTuple):
@@ -54,29 +72,96 @@ def _densities(given: Mapping[str, float]) -> tuple[float, float]:
     return (given["ombh2"] + given["omch2"] + mass / _NEUTRINO_EV) / h**2, radiation
 
 
-def fiducial_geometry(fiducial: Any, z: float) -> Geometry:
-    """The background of {omegam} or {H0, ombh2, omch2, mnu}, with optional omk, w and wa."""
-    if not isinstance(fiducial, Mapping):
-        raise InputError(f"fiducial must be a mapping such as {{omegam: 0.31}}, not {fiducial!r}.")
-    given = {
-        checks.choice("fiducial", _SYNONYMS.get(name, name), _NAMES): checks.number(
-            f"fiducial: {name}", value
+def in_camb_names(option: str, cosmology: Any) -> dict[str, Any]:
+    if not isinstance(cosmology, Mapping):
+        raise InputError(f"{option} must be a mapping such as {{omegam: 0.31}}, not {cosmology!r}.")
+    renamed = {_SYNONYMS.get(str(name), str(name)): value for name, value in cosmology.items()}
+    if len(renamed) < len(cosmology):
+        raise InputError(f"{option} gives one parameter under two names. Keep one.")
+    return renamed
+
+
+@dataclass(frozen=True)
+class Background:
+    """An expansion history. Lengths are in Mpc/h."""
+
+    matter: float
+    radiation: float = 0.0
+    curvature: float = 0.0
+    w: float = -1.0
+    wa: float = 0.0
+    h: float | None = None
+
+    @classmethod
+    def of(cls, fiducial: Any) -> "Background":
+        """From {omegam} or {H0, ombh2, omch2, mnu}, with optional omk, w and wa."""
+        given = {}
+        for name, value in in_camb_names("fiducial", fiducial).items():
+            if name in _IRRELEVANT:
+                continue
+            checks.choice("fiducial", name, (*_NAMES, *_STANDARD))
+            given[name] = checks.number(f"fiducial: {name}", value)
+            if name in _STANDARD and min(abs(given[name] - x) for x in _STANDARD[name]) > 0.02:
+                raise InputError(
+                    f"fiducial: {name} is {value}, and only the standard value is understood."
+                    " Give the background as omegam, with w, wa and omk if it needs them."
+                )
+        if given.get("N_ncdm", given.get("num_massive_neutrinos")) == 0:
+            given.setdefault("mnu", 0.0)
+        h = given.get("h", given.get("H0", 0.0) / 100) or None
+        others = (given.get("omk", 0.0), given.get("w", -1.0), given.get("wa", 0.0))
+        return cls(*_densities(given), *others, h)
+
+    def hubble(self, z: ArrayLike) -> Array:
+        """E = H/H0."""
+        stretch = 1 + np.asarray(z, dtype=float)
+        dark = stretch ** (3 * (1 + self.w + self.wa)) * np.exp(-3 * self.wa * (1 - 1 / stretch))
+        squared = self.matter * stretch**3 + self.radiation * stretch**4
+        squared += self.curvature * stretch**2
+        squared += (1 - self.matter - self.radiation - self.curvature) * dark
+        if not 0 < self.matter < 2 or np.any(squared <= 0):
+            raise InputError(
+                f"fiducial gives Ω_m = {self.matter:.3g} and no expanding universe. Check it."
+            )
+        return np.sqrt(squared)
+
+    def aH(self, z: ArrayLike) -> Array:
+        """In km/s per Mpc/h."""
+        return 100 * self.hubble(z) / (1 + np.asarray(z))
+
+    def distance(self, z: ArrayLike) -> Array:
+        """Comoving, along the line of sight. For many redshifts, interpolate it."""
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        along = np.multiply.outer(z, (nodes + 1) / 2)
+        return HUBBLE_DISTANCE * np.asarray(z) / 2 * (weights / self.hubble(along)).sum(axis=-1)
+
+    def transverse(self, distance: Array) -> Array:
+        angle = np.sqrt(complex(-self.curvature)) * distance / HUBBLE_DISTANCE
+        return distance * np.sinc(angle / np.pi).real
+
+    def growth(self, a: Array) -> tuple[Array, Array]:
+        """The growing mode D, with D = a early on, and f = dln D/dln a. Radiation is left out."""
+        cold = Background(self.matter, 0.0, self.curvature, self.w, self.wa)
+
+        def slopes(time: float, state: Array) -> list[float]:
+            """Of D and of G = a³E dD/da, in ln a."""
+            scale = math.exp(time)
+            rate = float(cold.hubble(1 / scale - 1))
+            return [state[1] / (scale**2 * rate), 1.5 * self.matter * state[0] / (scale * rate)]
+
+        first = 1e-3
+        start = [first, first**3 * float(cold.hubble(1 / first - 1))]
+        solution = solve_ivp(
+            slopes, (math.log(first), 0), start, rtol=1e-9, atol=0, dense_output=True
         )
-        for name, value in fiducial.items()
-        if name not in _IRRELEVANT
-    }
-    matter, radiation = _densities(given)
-    curvature, w, wa = given.get("omk", 0.0), given.get("w", -1.0), given.get("wa", 0.0)
-    nodes, weights = np.polynomial.legendre.leggauss(32)
-    stretch = 1 + z * np.append((nodes + 1) / 2, 1)  # 1 + z along the way, and at the end
-    dark = stretch ** (3 * (1 + w + wa)) * np.exp(-3 * wa * (1 - 1 / stretch))
-    squared = matter * stretch**3 + radiation * stretch**4 + curvature * stretch**2
-    squared += (1 - matter - radiation - curvature) * dark
-    if not 0 < matter < 2 or (squared <= 0).any():
-        raise InputError(f"fiducial gives Ω_m = {matter:.3g} and no expanding universe. Check it.")
-    radial = z / 2 * np.sum(weights / np.sqrt(squared[:-1]))
-    transverse = radial * np.sinc(np.sqrt(complex(-curvature)) * radial / np.pi).real
-    return Geometry(math.sqrt(squared[-1]), float(HUBBLE_DISTANCE * transverse))
+        size, momentum = solution.sol(np.log(a))
+        return size, momentum / (a**2 * cold.hubble(1 / a - 1) * size)
+
+
+def fiducial_geometry(fiducial: Any, z: float) -> Geometry:
+    background = Background.of(fiducial)
+    distance = background.transverse(background.distance(z))
+    return Geometry(float(background.hubble(z)), float(distance))
 
 
 def typical_growth(z: float) -> tuple[float, float]:

@@ -1,29 +1,85 @@
-"""Refusing work that would not fit in memory."""
+"""What this process may use of its machine, and refusing work that would not fit."""
 
 import math
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from .errors import InputError
 
+_UNREADABLE = (AttributeError, ImportError, KeyError, OSError, ValueError)
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's groups and their parents, in cgroup v1 and v2."""
+    with suppress(*_UNREADABLE):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and controller not in controllers.split(","):
+                continue
+            group = Path(name.lstrip("/"))
+            for mount in (controllers, controller) if controllers else ("", "unified"):
+                yield from (Path("/sys/fs/cgroup", mount, f) for f in (group, *group.parents))
+
+
+def _scheduler_limits() -> Iterator[float]:
+    """Those that SLURM and PBS state, as some sites enforce them by polling and not by cgroups."""
+    environment = os.environ
+    with suppress(*_UNREADABLE):
+        yield float(environment["SLURM_MEM_PER_NODE"]) * 2**20
+    with suppress(*_UNREADABLE):
+        cpus = environment.get("SLURM_CPUS_ON_NODE") or environment.get("SLURM_CPUS_PER_TASK", "1")
+        yield float(environment["SLURM_MEM_PER_CPU"]) * 2**20 * int(cpus)
+    with suppress(*_UNREADABLE):
+        yield float(environment["PBS_RESC_MEM"])
+
+
+def _process_limits() -> Iterator[float]:
+    """`ulimit -v`, `-d` and `-m`. What is already mapped counts against the first two."""
+    with suppress(*_UNREADABLE):
+        import resource
+
+        status = ""
+        with suppress(OSError):
+            status = Path("/proc/self/status").read_text()
+        for name, entry in (("AS", "VmSize"), ("DATA", "VmData"), ("RSS", None)):
+            limit = resource.getrlimit(getattr(resource, f"RLIMIT_{name}"))[0]
+            used = re.search(rf"^{entry}:\s*(\d+)", status, re.MULTILINE)
+            if limit != resource.RLIM_INFINITY:
+                yield max(limit - (1024 * int(used[1]) if used else 0), 1)
+
 
 def available_bytes() -> float:
-    """The machine's memory, or less if a container or batch job limits it."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
+    """The machine's memory, or less if a container, a batch job or `ulimit` limits it."""
+    limits = [math.inf, *_scheduler_limits(), *_process_limits()]
+    with suppress(*_UNREADABLE):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().split("::/")[-1].strip())
-        for folder in (group, *group.parents):
-            with suppress(ValueError, OSError):
-                limits.append(int(("/sys/fs/cgroup" / folder / "memory.max").read_text()))
-    return min(limits)
+    for folder in _control_groups("memory"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            with suppress(*_UNREADABLE):
+                limits.append(int((folder / name).read_text()))
+    return min(limit for limit in limits if limit > 0)  # SLURM's 0 means all
 
 
 def require(size: float, what: str, cure: str) -> None:
     if size > (available := available_bytes()):
         raise InputError(
-            f"{what} would need about {size / 1e9:.0f} GB of memory, and there are"
-            f" {available / 1e9:.0f} GB. {cure}"
+            f"{what} would need about {size / 1e9:.3g} GB of memory, and there are"
+            f" {available / 1e9:.3g} GB. {cure}"
         )
+
+
+def cores() -> int:
+    """Those that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def threads() -> int:
+    """As many as OMP_NUM_THREADS allows, and by default one a core."""
+    with suppress(*_UNREADABLE):
+        return max(int(os.environ["OMP_NUM_THREADS"].partition(",")[0]), 1)
+    return cores()

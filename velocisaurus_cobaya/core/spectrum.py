@@ -56,6 +56,29 @@ class Spectrum:
         return float(np.sqrt(variance))
 
 
+def tamed(k: Array, p: Array) -> tuple[Array, Array]:
+    """A Boltzmann code's spectrum as a table that `Spectrum` can continue.
+
+    Near the curvature radius it is no power law, and it may start late. Such scales matter to no
+    fitted k, so they give way to P ∝ k. A grid that is too coarse for the checks is filled in.
+    """
+    with np.errstate(all="ignore"):
+        slopes = np.diff(np.log(p)) / np.diff(np.log(k))
+    odd = np.flatnonzero(~((slopes > 0) & (slopes < 2)) & (k[:-1] < COVERED[0]))
+    if odd.size or k[0] > COVERED[0]:
+        first = odd[-1] + 1 if odd.size else 0
+        lower = np.geomspace(min(0.01, COVERED[0] / k[first]), 1, 30, endpoint=False)
+        k, p = np.append(k[first] * lower, k[first:]), np.append(p[first] * lower, p[first:])
+    if _largest_gap(k) > _BAO_GAP:
+        fine = np.geomspace(k[0], k[-1], 1000)
+        k, p = fine, np.exp(CubicSpline(np.log(k), np.log(p))(np.log(fine)))
+    return k, p
+
+
+def _largest_gap(k: Array) -> float:
+    return float(np.diff(k)[(k[1:] > BAO_RANGE[0]) & (k[:-1] < BAO_RANGE[1])].max())
+
+
 def _check_table(k: Array, p: Array, name: str) -> None:
     if k.ndim != 1 or k.shape != p.shape:
         raise InputError(
@@ -71,8 +94,7 @@ def _check_table(k: Array, p: Array, name: str) -> None:
             f"{name} is too short: it {covers}, and the loop integrals need the range"
             f" {COVERED[0]:g} to {COVERED[1]:g} h/Mpc at least. Tabulate it from 1e-4 to 10."
         )
-    gap = np.diff(k)[(k[1:] > BAO_RANGE[0]) & (k[:-1] < BAO_RANGE[1])].max()
-    if gap > _BAO_GAP:
+    if (gap := _largest_gap(k)) > _BAO_GAP:
         raise InputError(
             f"{name} is too short: its {k.size} points are up to {gap:.2g} h/Mpc apart, which"
             " misses the baryon oscillations. Tabulate it at 50 or more points a decade."

@@ -25,6 +25,7 @@ class Binning:
     moments: tuple[Moment, ...]
     k: Array  # the nodes in k; those in μ are `statistics.MU`
     matrix: Array  # (data points, moments × μ nodes × k nodes)
+    lacking: tuple[str, ...] = ()  # a window's columns that the model lacks, and takes as zero
 
 
 class Piece(NamedTuple):

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.types import Array
+from ..io.matrices import Matrix
 from ..io.measurements import Measurements
-from ..io.tables import MATRIX, read_table
 from .cuts import Selection
 from .layout import fitted_rows
 
@@ -48,26 +47,44 @@ class Covariance:
         blocks = [(np.array([i]), np.array([[value]])) for i, value in enumerate(self.variances)]
         return replace(self, blocks=blocks)
 
-    def mock_correction(self, n_parameters: int) -> float:
-        """The factor on a covariance estimated from mocks that makes the intervals honest.
+    @property
+    def is_diagonal(self) -> bool:
+        return len(self.blocks) == len(self) > 1
 
-        Hartlap et al. (2007) unbias the inverse. Percival et al. (2014) add the scatter that
-        the estimate's noise gives the best fit.
-        """
-        if self.n_mocks is None:
-            return 1.0
-        n, size = self.n_mocks, max(len(points) for points, _ in self.blocks)
+    def _percival(self, n: int, size: int, fitted: float) -> float:
         if n <= size + 4:
             raise InputError(
                 f"Too few mocks for {self.source}: {n} mocks for {size} points, which need at"
                 f" least {size + 5}, and better {2 * size + 10}. Add mocks, or fit fewer points."
             )
-        fitted = min(n_parameters, size)
+        fitted = min(fitted, size)
         a = 2 / ((n - size - 1) * (n - size - 4))
         b = (n - size - 2) * a / 2
         percival = (1 + b * (size - fitted)) / (1 + a + b * (fitted + 1))
         hartlap = (n - size - 2) / (n - 1)
         return percival / hartlap
+
+    def mock_correction(self, n_parameters: float) -> float:
+        """The factor on a covariance estimated from mocks that makes the intervals honest.
+
+        Hartlap et al. (2007) unbias the inverse. Percival et al. (2014) add the scatter that
+        the estimate's noise gives the best fit. `n_parameters` counts what the data constrain.
+
+        Variances alone are weights w with ⟨w²⟩/⟨w⟩ = (n − 1)/(n − 5), which is the factor for
+        few parameters. With as many as points, the weights do not matter and it is 1.
+        """
+        if self.n_mocks is None:
+            return 1.0
+        if not self.is_diagonal:
+            return self._percival(self.n_mocks, len(self), n_parameters)
+        self._percival(self.n_mocks, 1, 1)  # refuses too few
+        return 1 + 4 / (self.n_mocks - 5) * max(1 - n_parameters / len(self), 0)
+
+    def first_mock_correction(self, n_parameters: int) -> float:
+        """That of release 0.1, which is too small. Its chains are continued with it."""
+        if self.n_mocks is None:
+            return 1.0
+        return self._percival(self.n_mocks, 1 if self.is_diagonal else len(self), n_parameters)
 
     def whiten(self, values: Array) -> Array:
         """L⁻¹ values, for C = L Lᵀ and values of shape (points, …)."""
@@ -85,16 +102,22 @@ class Covariance:
 
 
 def from_file(
-    path: Path, data: Measurements, selection: Selection, aH: float | None, n_mocks: int | None
+    stored: Matrix, data: Measurements, selection: Selection, aH: float | None, n_mocks: int | None
 ) -> Covariance:
-    table = read_table(path, limits=MATRIX)
-    source = f"covariance '{path}'"
-    if table.width != len(table.matrix()):
+    source, (height, width) = stored.source, stored.values.shape
+    if height != width:
         raise InputError(
-            f"{source} has the wrong size: {len(table.values)} × {table.width} is not square."
+            f"{source} has the wrong size: {height} × {width} is not square. Any labels of its rows"
+            " and columns must be names, or the index 0, 1, 2, …."
         )
-    rows, factors = fitted_rows("covariance", table, "statistics", data, selection, aH)
-    matrix = table.values[np.ix_(rows, rows)] * np.outer(factors, factors)
+    recorded = stored.note("n_mocks")
+    if recorded is not None and recorded != n_mocks:
+        warn(
+            f"{source} says that it comes from {recorded:g} mocks, and n_mocks is"
+            f" {n_mocks or 'not set'}. Set n_mocks: {recorded:g}, unless it is already corrected."
+        )
+    rows, factors = fitted_rows(stored, "statistics", data, selection, aH)
+    matrix = stored.values[np.ix_(rows, rows)] * np.outer(factors, factors)
     if not np.isfinite(matrix).all():
         raise InputError(
             f"{source} has NaN or infinite entries for fitted points. Cut or mend them."

@@ -14,6 +14,7 @@ from ..core.types import Array
 from ..io.measurements import Measurements
 
 MAX_POINTS = 10_000
+_ROUNDING = 2e-7  # a k that was once a float32 may lie this far, relatively, past its cut
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def select(data: Measurements, k_min: Any, k_max: Any, statistics: Any = None) -
             raise InputError(
                 f"k_max asks for {name}, but {data.source} has only {', '.join(data.statistics)}."
             )
-        inside = (data.k >= lowest.get(name, 0)) & (data.k <= highest[name]) & (data.k > 0)
+        low, high = lowest.get(name, 0) * (1 - _ROUNDING), highest[name] * (1 + _ROUNDING)
+        inside = (data.k >= low) & (data.k <= high) & (data.k > 0)
         bins[name] = np.flatnonzero(inside & occupied)
     cuts = {name: (lowest.get(name, 0.0), highest[name]) for name in bins}
     selection = Selection({name: kept for name, kept in bins.items() if len(kept)}, cuts)

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.types import Array
 from ..io import files, measurements
 from ..io.edges import read_edges
+from ..io.matrices import read_matrix
 from ..io.measurements import Measurements
 from . import binning, covariance, gaussian, smoothing
 from .binning import Binning
@@ -47,18 +48,32 @@ def _aH(options: Options) -> float | None:
 
 
 def read_each(option: str, pattern: Any, options: Options, folder: Path) -> list[Measurements]:
-    return measurements.read_each(option, pattern, folder, _aH(options))
+    """Tables laid out and binned like the data."""
+    columns = None if option == "field_spectra" else options["columns"]
+    size = checks.count("rebin", options["rebin"])
+    each = measurements.read_each(option, pattern, folder, _aH(options), columns)
+    return [one.rebinned(size) for one in each]
 
 
 def read_data(options: Options, folder: Path) -> Measurements:
     if options["data"] is None:
         raise InputError("Set data: the table of measurements, or a glob of several.")
     edges = None if options["k_edges"] is None else read_edges(options["k_edges"], folder)
-    return measurements.mean(read_each("data", options["data"], options, folder)).with_edges(edges)
+    data = measurements.mean(read_each("data", options["data"], options, folder))
+    size = int(options["rebin"])
+    if edges is not None and (len(edges) - 1) // size == len(data.k):
+        edges = edges[::size]  # they are those of the bins before merging
+    return data.with_edges(edges)
+
+
+def mock_pattern(options: Options) -> Any:
+    """What names the mocks of the covariance, if it is made from any."""
+    source = options["covariance"]
+    return source.get("mocks") if isinstance(source, Mapping) else None
 
 
 def _box_size(options: Options, data: Measurements, purpose: str) -> float:
-    recorded = data.note("box_size")
+    recorded = data.note("box_size", "boxsize")
     if options["box_size"] is None:
         if recorded is None:
             raise InputError(f"{purpose} needs box_size, the side of the box in Mpc/h.")
@@ -84,8 +99,7 @@ def make_binning(
     if (scheme == "window") != (options["window"] is not None):
         raise InputError("binning: window and a window file go together: set both or neither.")
     if scheme == "window":
-        path = files.locate("window", options["window"], folder)
-        return survey_window(path, data, selection, _aH(options))
+        return survey_window(options["window"], folder, data, selection, _aH(options))
     if scheme == "lattice":
         return binning.periodic_box(data, selection, _box_size(options, data, "binning: lattice"))
     return (binning.shell if scheme == "shell" else binning.centres)(data, selection)
@@ -117,20 +131,25 @@ def make_covariance(
     source = options["covariance"]
     n_mocks = None if options["n_mocks"] is None else checks.count("n_mocks", options["n_mocks"])
     from_file = files.is_name(source) and source != "gaussian"
+    from_file |= isinstance(source, Mapping) and "file" in source
     if checks.flag("smooth", options["smooth"]) and source != "gaussian":
         raise InputError("smooth applies only to covariance: gaussian. Set it to false.")
     if n_mocks is not None and not from_file:
         raise InputError("n_mocks applies only to a covariance matrix file. Leave it out.")
     if from_file:
-        path = files.locate("covariance (gaussian, a file or {mocks: glob})", source, folder)
-        result = covariance.from_file(path, data, selection, _aH(options), n_mocks)
+        option = "covariance (gaussian, a file or {mocks: glob})"
+        stored = read_matrix(option, source, ("statistics",), folder)
+        result = covariance.from_file(stored, data, selection, _aH(options), n_mocks)
     elif source == "gaussian":
         result = _gaussian(options, folder, data, selection, shape)
     elif isinstance(source, Mapping) and set(source) == {"mocks"}:
         mocks = read_each("covariance: mocks", source["mocks"], options, folder)
         result = covariance.from_mocks(mocks, data, selection)
     else:
-        raise InputError(f"covariance must be gaussian, a file or {{mocks: glob}}, not {source!r}.")
+        raise InputError(
+            "covariance must be gaussian, a file, {file, statistics} or {mocks: glob},"
+            f" not {source!r}."
+        )
     if checks.flag("diagonal_covariance", options["diagonal_covariance"]):
         result = result.diagonal()
     return result.scaled(1 / checks.positive("n_boxes", options["n_boxes"]))

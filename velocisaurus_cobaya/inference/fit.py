@@ -1,12 +1,14 @@
 """A data set against a model: binned, whitened templates, and χ² from them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.parameters import Monomial
+from ..core.memo import Memo
+from ..core.parameters import EVERY_LINEAR, Monomial, monomial_values
 from ..core.statistics import MU
 from ..core.types import Array
 from .binning import Binning
@@ -14,8 +16,17 @@ from .dataset import Dataset
 from .growth_table import GrowthTable
 from .marginalization import Marginalizer, Solution
 from .priors import Prior
+from .sparse_table import Axis, SparseTable
 
 Alphas = tuple[float, float]  # (α∥, α⊥)
+
+# What changes the templates of one linear spectrum, and the cells of f and the others' logarithms.
+SHAPE = {
+    "fz": Axis(0.75, 0.5),
+    "alpha_par": Axis(0.0, 0.16),
+    "alpha_perp": Axis(0.0, 0.16),
+    "sigma8_ratio": Axis(0.0, 0.5),
+}
 
 
 class Predictor(Protocol):
@@ -24,6 +35,11 @@ class Predictor(Protocol):
     def __hash__(self) -> int: ...
 
     def f_limit(self, k_max: float) -> float: ...
+
+    def rescaled(self, sigma8_ratio: float) -> "Predictor": ...
+
+    @property
+    def scaling(self) -> tuple["Predictor", float]: ...
 
     @property
     def templates(self) -> Callable[..., Array]: ...
@@ -43,11 +59,19 @@ def at_nodes(model: Predictor, binning: Binning, f: float, alphas: Alphas, **opt
     return values.reshape(-1, values.shape[-1])
 
 
+def _typical(name: str, priors: Mapping[str, Prior]) -> float:
+    """How large a parameter is near a good fit, which says how well its templates must be known."""
+    if name not in EVERY_LINEAR:
+        return 2.0
+    loc, scale = priors[name]
+    return abs(loc) + 0.2 * min(scale, EVERY_LINEAR[name].scale)
+
+
 class Fit:
     """χ² of one data set, with the linear parameters that are not `given` solved for.
 
-    With `tabulate`, the templates are interpolated in f. That pays when f is the only thing that
-    changes them. Otherwise the latest few are kept, so a step in the bias alone is as quick.
+    The templates are interpolated in the `tabulated` ones of `SHAPE`, which pays when the model is
+    otherwise fixed. The latest few are kept, so a step in the bias alone is always quick.
     """
 
     def __init__(
@@ -57,23 +81,26 @@ class Fit:
         given: Sequence[str],
         priors: Mapping[str, Prior],
         *,
-        n_sampled: int,
+        inflation: float,
         space: str,
-        tabulate: bool,
+        tracers: int,
+        tabulated: Collection[str] = (),
     ) -> None:
-        self.dataset, self.space = dataset, space
+        self.dataset, self.space, self.tracers, self.inflation = dataset, space, tracers, inflation
         self.marginalizer = Marginalizer(monomials, given, priors)
-        self.inflation = dataset.covariance.mock_correction(n_sampled + len(self.marginalizer.free))
-        self.covariance = dataset.covariance.scaled(self.inflation)
+        self.covariance = dataset.covariance.scaled(inflation)
         whitened = self.covariance.whiten(np.column_stack([dataset.binning.matrix, dataset.vector]))
         self._matrix, self._data = whitened[:, :-1].T.copy(), whitened[:, -1]
-        self._tabulate = tabulate
-        self.growth_table = lru_cache(maxsize=1)(self._growth_table)
-        self._recent = lru_cache(maxsize=4)(self._whitened)
+        self._tabulated = [i for i, name in enumerate(SHAPE) if name in tabulated]
+        typical = {name: _typical(name, priors) for monomial in monomials for name in monomial}
+        self._weights = np.append(monomial_values(monomials, typical), 0)
+        self.growth_table = Memo(self._growth_table, 1)
+        self._sparse_table = Memo(self._make_sparse_table, 1)
+        self._recent = Memo(self._interpolated if self._tabulated else self._whitened, 4)
 
     def _whitened(self, model: Predictor, alphas: Alphas, f: float) -> Array:
-        """Shape (monomials + 1, points): the templates, and then the data."""
-        nodes = at_nodes(model, self.dataset.binning, f, alphas, space=self.space)
+        binning = self.dataset.binning
+        nodes = at_nodes(model, binning, f, alphas, space=self.space, tracers=self.tracers)
         return np.vstack([nodes.T @ self._matrix, self._data])
 
     def f_limit(self, model: Predictor, alphas: Alphas) -> float:
@@ -84,10 +111,35 @@ class Fit:
     def _growth_table(self, model: Predictor, alphas: Alphas) -> GrowthTable:
         return GrowthTable(partial(self._whitened, model, alphas), self.f_limit(model, alphas))
 
+    def _at_coordinates(
+        self, model: Predictor, fixed: Sequence[float], x: Sequence[float]
+    ) -> Array:
+        point = list(fixed)
+        for i, value in zip(self._tabulated, x, strict=True):
+            point[i] = value
+        par, perp, ratio = map(math.exp, point[1:])
+        return self._whitened(model.rescaled(ratio), (par, perp), point[0])
+
+    def _make_sparse_table(self, model: Predictor, *fixed: float) -> SparseTable:
+        axes = [list(SHAPE.values())[i] for i in self._tabulated]
+        return SparseTable(partial(self._at_coordinates, model, fixed), axes, self._weights)
+
+    def _interpolated(self, model: Predictor, alphas: Alphas, f: float) -> Array:
+        if min(alphas) <= 0:
+            return self._whitened(model, alphas, f)  # which says why not
+        unscaled, ratio = model.scaling
+        point = [f, math.log(alphas[0]), math.log(alphas[1]), math.log(ratio)]
+        fixed = [0.0 if i in self._tabulated else value for i, value in enumerate(point)]
+        return self._sparse_table(unscaled, *fixed)([point[i] for i in self._tabulated])
+
+    def templates(self, model: Predictor, alphas: Alphas, f: float) -> Array:
+        """Shape (monomials + 1, points): the whitened templates, and then the data."""
+        if self._tabulated == [0]:
+            return self.growth_table(model, alphas)(f)
+        return self._recent(model, alphas, f)
+
     def solve(
         self, model: Predictor, alphas: Alphas, f: float, values: Sequence[float]
     ) -> Solution:
         """`values` are those of the parameters that were named as `given`."""
-        if self._tabulate:
-            return self.marginalizer.solve(self.growth_table(model, alphas)(f), values)
-        return self.marginalizer.solve(self._recent(model, alphas, f), values)
+        return self.marginalizer.solve(self.templates(model, alphas, f), values)

@@ -1,29 +1,13 @@
 """Which row of a user's matrix belongs to which point of the data vector."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..core import checks
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.statistics import ALIASES, PAIRWISE, STATISTICS
 from ..core.types import Array
-from ..io.dialect import normalized
+from ..io.matrices import Block, Matrix
 from ..io.measurements import Measurements
-from ..io.tables import Table
 from .cuts import Selection
-
-
-def named_blocks(option: str, table: Table, key: str) -> list[str] | None:
-    """The statistics that a header line of the matrix lists."""
-    if (words := table.listed(key)) is None:
-        return None
-    spelling = {normalized(name): name for name in ALIASES}
-    where = f"{option} '{table.path}', header line `{key}`"
-    names = checks.choices(where, (spelling.get(normalized(w), w) for w in words), ALIASES)
-    if len({ALIASES[name][0] for name in names}) < len(names):
-        raise InputError(f"{where} names a statistic twice.")
-    return names
 
 
 def to_model_units(name: str, aH: float | None) -> float:
@@ -61,26 +45,32 @@ def _implied_blocks(
 
 
 def fitted_rows(
-    option: str, table: Table, key: str, data: Measurements, selection: Selection, aH: float | None
+    matrix: Matrix, key: str, data: Measurements, selection: Selection, aH: float | None
 ) -> tuple[Array, Array]:
     """The row of each fitted point, and the factor that takes that row to the model's units."""
-    where, size, bins = f"{option} '{table.path}'", len(table.values), len(data.k)
-    names: Sequence[str] | None = named_blocks(option, table, key)
-    if data.reordered and names is None:
+    where, size, bins = matrix.source, len(matrix.values), len(data.k)
+    blocks = matrix.blocks(key)
+    if data.reordered and blocks is None:
         raise InputError(
             f"The order of the bins in {where} is ambiguous, as {data.source} is not in increasing"
             f" k. Sort both, or add a header line `# {key} = …` to a matrix that is sorted."
         )
-    if names is None:
-        names = _implied_blocks(where, key, size, data, selection)
-    if len(names) * bins != size:
+    if blocks is None:
+        blocks = [Block(name) for name in _implied_blocks(where, key, size, data, selection)]
+    if len(blocks) * bins != size:
         raise InputError(
-            f"{where} has the wrong size: {size} rows, where {bins} bins of {' '.join(names)}"
-            f" make {len(names) * bins}."
+            f"{where} has the wrong size: {size} rows, where {bins} bins of"
+            f" {' '.join(block.name for block in blocks)} make {len(blocks) * bins}."
         )
-    block = {ALIASES[name][0]: i for i, name in enumerate(names)}
-    if missing := [name for name in selection.bins if name not in block]:
+    place = {block.statistic: i for i, block in enumerate(blocks)}
+    if missing := [name for name in selection.bins if name not in place]:
         raise InputError(f"{where} has no rows for {', '.join(missing)}, which is fitted.")
-    blocks = np.array([block[name] for name in selection.statistic_of_point])
-    factors = np.array([to_model_units(name, aH) for name in names])
-    return blocks * bins + selection.bin_of_point, factors[blocks]
+    for name in sorted(data.flipped & ALIASES.keys()):
+        if ALIASES[name][0] in selection.bins and blocks[place[ALIASES[name][0]]].sign > 0:
+            warn(
+                f"`columns` flips the sign of {name}, and {where} is taken to have our sign. If it"
+                f" has the file's, write -{name} in its `{key}`."
+            )
+    fitted = [place[name] for name in selection.statistic_of_point]
+    factors = np.array([blocks[i].sign * to_model_units(blocks[i].name, aH) for i in fitted])
+    return np.array(fitted) * bins + selection.bin_of_point, factors

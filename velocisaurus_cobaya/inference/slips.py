@@ -4,9 +4,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..core.errors import warn
-from ..core.parameters import LINEAR
+from ..core.parameters import EVERY_LINEAR, original
 from ..core.statistics import STATISTICS
 from ..core.types import Array
+from ..io.measurements import Measurements
 from .dataset import Dataset
 from .fit import Alphas, Fit, Predictor
 
@@ -47,6 +48,19 @@ def check_velocity_units(dataset: Dataset, aH: float | None) -> None:
         warn(f"With aH, the velocities of {data.source} are tiny. If they are in Mpc/h, drop aH.")
 
 
+def check_header(data: Measurements, z: float, aH: float | None) -> None:
+    """Compare the options with what the table says of itself."""
+    stated = data.note("z", "redshift", "z_eff", "zeff")
+    if stated and abs(stated - z) > 0.01 * (1 + z):  # some estimators write 0 for none
+        warn(f"The header of {data.source} gives the redshift {stated:g}, but z is {z:g}.")
+    stated = data.note("aH")
+    if stated and abs(stated - float(aH or 0)) > 1e-3 * stated:
+        warn(
+            f"The header of {data.source} gives aH = {stated:g}, but the option aH is"
+            f" {aH or 'not set'}. Set it if the table's velocities are in km/s."
+        )
+
+
 def check_goodness(fit: Fit, model: Predictor, alphas: Alphas, f: float) -> None:
     """A quick fit. Most slips of units leave it poor, or far from the usual growth rate f."""
     size, given = len(fit.dataset.vector), fit.marginalizer.given
@@ -58,8 +72,10 @@ def check_goodness(fit: Fit, model: Predictor, alphas: Alphas, f: float) -> None
             fit.marginalizer.residuals(templates(x[0]), list(x[1:])), (x - start) / widths
         )
 
-    start = np.array([f, *(float(name == "b1") for name in given)])
-    widths = np.array([10, *(LINEAR[name].scale * 10 if name in LINEAR else 10 for name in given)])
+    start = np.array([f, *(float(original(name) == "b1") for name in given)])
+    widths = np.array(
+        [10, *(EVERY_LINEAR[name].scale * 10 if name in EVERY_LINEAR else 10 for name in given)]
+    )
     lower, upper = np.outer([-np.inf, np.inf], np.ones(len(start)))
     lower[0], upper[0] = 0, min(2.5 * f, fit.f_limit(model, alphas))
     first = np.minimum(start, 0.99 * upper)

@@ -1,6 +1,8 @@
 """A survey window: a matrix from the model's multipoles on a grid in k to the measured bins."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,32 +10,34 @@ from ..core import checks
 from ..core.errors import InputError
 from ..core.nodes import K_MAX, K_MIN
 from ..core.statistics import ALIASES, STATISTICS, projector
+from ..io.matrices import read_matrix
 from ..io.measurements import Measurements
-from ..io.tables import MATRIX, read_table
 from .binning import Binning, Piece, assemble
 from .cuts import Selection
-from .layout import fitted_rows, named_blocks, to_model_units
+from .layout import fitted_rows, to_model_units
 
 
 def survey_window(
-    path: Path, data: Measurements, selection: Selection, aH: float | None
+    option: Any, folder: Path, data: Measurements, selection: Selection, aH: float | None
 ) -> Binning:
-    table = read_table(path, limits=MATRIX)
-    where = f"window '{path}'"
-    grid, columns = table.listed("k"), named_blocks("window", table, "columns")
-    if grid is None or columns is None:
+    window = read_matrix("window", option, ("columns", "k", "rows"), folder)
+    where, k, columns = window.source, window.k(folder), window.blocks("columns")
+    if k is None or columns is None:
         raise InputError(
             f"{where} must say what its columns are, in the header lines `# k = 0.01 0.02 …` and"
-            " `# columns = P0 P2 …`, or in arrays of those names in a .npz file."
+            " `# columns = P0 P2 …`, or in arrays of those names in a .npz file. Or give window:"
+            " {file, k, columns, rows}."
         )
-    k = checks.numbers(f"k of {where}", [word.replace(",", ".") for word in grid])
-    if table.width != len(k) * len(columns):
+    if window.values.shape[1] != k.size * len(columns) or k.ndim != 1:
         raise InputError(
-            f"{where} has the wrong shape: {table.width} columns, where {len(k)} values of k for"
-            f" each of {' '.join(columns)} make {len(k) * len(columns)}."
+            f"{where} has the wrong shape: {window.values.shape[1]} columns, where {k.size} values"
+            f" of k for each of {' '.join(c.name for c in columns)} make {k.size * len(columns)}."
         )
-    rows, factors = fitted_rows("window", table, "rows", data, selection, aH)
-    matrix = checks.numbers(where, table.matrix()[rows]) * factors[:, None]
+    rows, factors = fitted_rows(window, "rows", data, selection, aH)
+    lacking = [column.name for column in columns if column.statistic is None]
+    known = np.repeat([column.statistic is not None for column in columns], len(k))
+    columns = [column for column in columns if column.statistic]
+    matrix = checks.numbers(where, window.values[np.ix_(rows, known)]) * factors[:, None]
     blocks = matrix.reshape(len(rows), len(columns), len(k))
 
     fitted = data.k[selection.bin_of_point]
@@ -55,9 +59,9 @@ def survey_window(
             f" model's, {K_MIN:g} to {K_MAX:g} h/Mpc. Drop the columns outside it."
         )
     pieces = []
-    for name, block in zip(columns, blocks.swapaxes(0, 1), strict=True):
-        statistic = STATISTICS[ALIASES[name][0]]
+    for column, block in zip(columns, blocks.swapaxes(0, 1), strict=True):
+        statistic = STATISTICS[ALIASES[column.name][0]]
         if block.any():
-            radial = block[:, used] / to_model_units(name, aH)
+            radial = column.sign * block[:, used] / to_model_units(column.name, aH)
             pieces.append(Piece(slice(None), statistic.moment, projector(statistic.ell), radial))
-    return assemble(len(rows), k[used], pieces)
+    return replace(assemble(len(rows), k[used], pieces), lacking=tuple(lacking))

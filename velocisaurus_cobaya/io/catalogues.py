@@ -1,101 +1,174 @@
-"""Catalogue files: NumPy, text, FITS and HDF5."""
+"""Catalogues: the columns of any file, table or array that holds one row an object."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import checks, memory
 from ..core.errors import InputError
 from ..core.types import Array
-from .dialect import normalized
-from .files import writing
-from .tables import Limits, read_arrays, read_table, write_table
+from . import containers, files
+from .containers import Sheet
+from .dialect import normalized, split_unit
+from .table import Limits
+from .tables import read_table, write_arrays, write_table
 
 POSITIONS, VELOCITIES = ("x", "y", "z"), ("vx", "vy", "vz")
+WEIGHTS = ("weight", "weights")
 _VECTORS: dict[tuple[str, ...], tuple[str, ...]] = {
-    POSITIONS: ("positions", "position", "pos"),
+    POSITIONS: ("positions", "position", "pos", "coordinates"),
     VELOCITIES: ("velocities", "velocity", "vel"),
 }
-_FITS = (".fits", ".fit", ".fits.gz")
-_HDF5 = (".h5", ".hdf5", ".hdf")
-
-Columns = dict[str, Callable[[], Array]]  # each is read, and checked, only if it is used
+_UNWRITTEN = (".fits", ".fit", ".h5", ".hdf5", ".hdf", ".parquet")
 
 
-def _numbered(column: Callable[[int], Array], width: int) -> Columns:
-    """Columns with no names go by their numbers from 1. Exactly six are x y z vx vy vz."""
-    columns: Columns = {str(i + 1): partial(column, i) for i in range(width)}
-    if width == len(POSITIONS + VELOCITIES):
-        columns |= dict(zip(POSITIONS + VELOCITIES, columns.values(), strict=True))
-    return columns
+class Column(NamedTuple):
+    label: str  # for messages
+    read: Callable[[], Array]
+    unit: str
+
+    def values(self) -> Array:
+        """Real numbers, with NaN for blanks."""
+        found = np.asarray(self.read())
+        if np.iscomplexobj(found):
+            raise InputError(f"{self.label} is complex. Save the part to use.")
+        try:
+            return np.asarray(found, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.label} holds text, not numbers.") from None
 
 
-def _named(arrays: Mapping[str, Array]) -> Columns:
-    if (plain := arrays.get("")) is not None:
-        return _numbered(lambda i: plain[:, i], plain.shape[1] if plain.ndim == 2 else 0)
-    return {normalized(name): partial(arrays.__getitem__, name) for name in arrays}
+@dataclass(frozen=True)
+class Catalogue:
+    """One table. Those beside it in its file are reached as TABLE/COLUMN."""
+
+    path: Path
+    sheet: Sheet
+    others: Sequence[Sheet] = ()
+    named: bool = True  # whether its columns have names
+
+    @classmethod
+    def open(cls, source: Any, wanted: Collection[str], option: str = "catalogue") -> "Catalogue":
+        """A file, or a table in memory. The `wanted` names find its header, or its table."""
+        wanted = [split_unit(name)[0] for name in wanted if not name.isdigit()]
+        if not files.is_name(source):
+            if not (isinstance(source, np.ndarray) or hasattr(source, "keys")):
+                raise InputError(f"{option} must be a file name, a table or a mapping of arrays.")
+            path = Path(option)
+            return cls._of(path, containers.from_object(path, source))
+        path, limit = Path(source), memory.available_bytes() / 2
+        if sheets := containers.read_sheets(path, limit):
+            cure = "Name the columns as TABLE/COLUMN."
+            return cls._of(path, containers.choose(path, sheets, wanted, cure), sheets)
+        table = read_table(path, wanted, Limits(math.inf, 1000, limit / 1e6))
+        names = table.names or [""] * table.width
+        # The reader complains of a repeated name. Unnamed columns go by their numbers.
+        columns = {
+            name if name and name not in names[:i] else str(i + 1): partial(
+                lambda i, name: table.column((table.find(name) or 0) if name else i), i, name
+            )
+            for i, name in enumerate(names)
+        }
+        return cls(path, Sheet("", columns, table.units, table.notes), named=bool(table.names))
+
+    @classmethod
+    def _of(cls, path: Path, sheet: Sheet, others: Sequence[Sheet] = ()) -> "Catalogue":
+        if len(sheet.columns) == 1:
+            (read,) = sheet.columns.values()
+            if (array := read()).ndim == 2:
+                columns = {str(i + 1): partial(np.asarray, c) for i, c in enumerate(array.T)}
+                return cls(path, Sheet(sheet.name, columns, notes=sheet.notes), others, False)
+        return cls(path, sheet, others)
+
+    @property
+    def notes(self) -> Mapping[str, str]:
+        return self.sheet.notes
+
+    @property
+    def listing(self) -> str:
+        if not self.named:
+            return f"It has {len(self.sheet.columns)} columns and no header"
+        return f"The columns in its header are {', '.join(self.sheet.columns)}"
+
+    def find(self, name: str) -> Column | None:
+        """By name in any case, by number from 1, or as TABLE/COLUMN."""
+        key, own = split_unit(name)[0], list(self.sheet.columns)
+        if key.isdigit() and key not in own and 0 < int(key) <= len(own):
+            key = own[int(key) - 1]
+        places = [(self.sheet, key)]
+        places += [
+            (sheet, column)
+            for sheet in self.others
+            for column in sheet.columns
+            if key.lstrip("/") == f"{normalized(sheet.name)}/{column}"
+        ]
+        for sheet, column in places:
+            if column in sheet.columns:
+                label = f"Column {name} of '{self.path}'"
+                return Column(label, sheet.columns[column], sheet.units.get(column, ""))
+        return None
 
 
-def _through_astropy(path: Path, hdf5: bool) -> dict[str, Array]:
-    try:
-        from astropy.table import Table
+class Box(NamedTuple):
+    """What `measure` takes from a file."""
 
-        if hdf5:
-            import h5py
-
-            with h5py.File(path, "r") as file:
-                plain = {
-                    n: d
-                    for n, d in file.items()
-                    if isinstance(d, h5py.Dataset) and not d.dtype.names
-                }
-                if len(plain) > 1:  # one data set a column, which astropy does not read
-                    return {name: data[()] for name, data in plain.items()}
-        table = Table.read(path, format="hdf5" if hdf5 else "fits")
-    except ImportError:
-        raise InputError(
-            f"Reading '{path}' needs astropy and h5py: install the extra `catalogues`."
-        ) from None
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot read a table from '{path}': {error}") from None
-    return {
-        name: np.ma.filled(column.astype(float), np.nan)
-        for name, column in table.columns.items()
-        if column.dtype.kind in "fiu"
-    }
+    positions: Array  # (objects, 3)
+    velocities: Array  # (objects,), along one axis
+    weights: Array | None
+    units: tuple[str, str]  # of the positions and the velocities, if the file states them
+    notes: Mapping[str, str]
 
 
-def _columns(path: Path, known: Sequence[str]) -> Columns:
-    name, megabytes = path.name.lower(), memory.available_bytes() / 2e6
-    if name.endswith(_FITS + _HDF5):
-        return _named(_through_astropy(path, name.endswith(_HDF5)))
-    if name.endswith((".npy", ".npz")):
-        return _named(read_arrays(path, megabytes))
-    table = read_table(path, known, Limits(math.inf, 1000, megabytes))
-    if table.names is None:
-        return _numbered(table.column, table.width)
-    return {n: partial(lambda n: table.column(table.find(n) or 0), n) for n in table.names}
-
-
-def _vector(path: Path, columns: Columns, names: Sequence[str], axes: Sequence[int]) -> Array:
+def _vector(catalogue: Catalogue, names: Sequence[str], axes: Sequence[int]) -> tuple[Array, str]:
     """These axes of three columns, or of one column of vectors: shape (objects, axes)."""
-    if names[axes[0] % len(names)] not in columns:
-        names = next(([n] for n in _VECTORS.get(tuple(names), ()) if n in columns), names)
+    usual = POSITIONS + VELOCITIES
+    if not catalogue.named and len(catalogue.sheet.columns) == len(usual):
+        names = [str(usual.index(name) + 1) if name in usual else name for name in names]
+    if not catalogue.find(names[axes[0] % len(names)]):
+        names = next(([n] for n in _VECTORS.get(tuple(names), ()) if catalogue.find(n)), names)
     wanted = [names[0]] if len(names) == 1 else [names[axis] for axis in axes]
-    if missing := [name for name in wanted if normalized(name) not in columns]:
+    columns = [column for name in wanted if (column := catalogue.find(name))]
+    if len(columns) < len(wanted):
         raise InputError(
-            f"'{path}' has no column {', '.join(missing)}. Its columns are"
-            f" {', '.join(columns) or 'none'}: name them with --positions and --velocities."
+            f"'{catalogue.path}' has no column"
+            f" {', '.join(name for name in wanted if not catalogue.find(name))}."
+            f" {catalogue.listing}: give names or numbers with --positions and --velocities."
         )
-    parts = [checks.numbers(f"Column {n} of '{path}'", columns[normalized(n)]()) for n in wanted]
+    parts = [checks.numbers(column.label, column.values()) for column in columns]
     if len(names) == 1 and parts[0].shape[1:] == (3,):
-        return parts[0][:, axes]
+        return parts[0][:, axes], columns[0].unit
     if len(parts) != len(axes) or any(p.ndim != 1 or p.shape != parts[0].shape for p in parts):
-        raise InputError(f"'{path}': {', '.join(wanted)} do not make one vector for each object.")
-    return np.column_stack(parts)
+        raise InputError(
+            f"'{catalogue.path}': {', '.join(wanted)} do not make one vector for each object."
+        )
+    return np.column_stack(parts), columns[0].unit
+
+
+def read_box(
+    path: Path,
+    axis: int,
+    positions: Sequence[str] = POSITIONS,
+    velocities: Sequence[str] = VELOCITIES,
+    weights: str | None = None,
+) -> Box:
+    """`weights` names a column, or is "none". By default one named weight is used."""
+    if {len(positions), len(velocities)} - {1, 3}:
+        raise InputError("--positions and --velocities each take one column name or three.")
+    synonyms = [name for key in (positions, velocities) for name in _VECTORS.get(tuple(key), ())]
+    catalogue = Catalogue.open(path, [*positions, *velocities, *synonyms])
+    x, x_unit = _vector(catalogue, positions, [0, 1, 2])
+    v, v_unit = _vector(catalogue, velocities, [axis])
+    names = WEIGHTS if weights is None else () if weights == "none" else (weights,)
+    column = next(filter(None, map(catalogue.find, names)), None)
+    if column is None and weights not in (None, "none"):
+        raise InputError(f"--weights: '{path}' has no column {weights}. {catalogue.listing}.")
+    w = column and checks.numbers(column.label, column.values())
+    return Box(x, v[:, 0], w, (x_unit, v_unit), catalogue.notes)
 
 
 def read_catalogue(
@@ -105,23 +178,20 @@ def read_catalogue(
     velocities: Sequence[str] = VELOCITIES,
 ) -> tuple[Array, Array]:
     """Positions (objects, 3) and the velocities along one axis (objects,)."""
-    if {len(positions), len(velocities)} - {1, 3}:
-        raise InputError("--positions and --velocities each take one column name or three.")
-    columns = _columns(path, [name for name in (*positions, *velocities) if not name.isdigit()])
-    return _vector(path, columns, positions, [0, 1, 2]), _vector(path, columns, velocities, [axis])[
-        :, 0
-    ]
+    return read_box(path, axis, positions, velocities, "none")[:2]
 
 
 def check_output_name(path: Path) -> None:
-    if path.name.lower().endswith(_FITS + _HDF5):
+    if path.name.lower().removesuffix(".gz").endswith(_UNWRITTEN):
         raise InputError(f"Cannot write '{path}': use a name that ends in .npz, .npy or .txt.")
 
 
-def write_catalogue(path: Path, positions: Array, velocities: Array) -> None:
+def write_catalogue(
+    path: Path, positions: Array, velocities: Array, notes: Mapping[str, float] | None = None
+) -> None:
     values, names = np.hstack([positions, velocities]), POSITIONS + VELOCITIES
-    if path.suffix.lower() != ".npz":
-        write_table(path, values, "Mock tracers. Positions and velocities in Mpc/h.", {}, names)
-        return
-    with writing(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **dict(zip(names, values.T, strict=True)))  # type: ignore[arg-type]
+    if path.suffix.lower() == ".npz":
+        write_arrays(path, dict(zip(names, values.T, strict=True)) | dict(notes or {}))
+    else:
+        title = "Mock tracers. Positions and velocities in Mpc/h."
+        write_table(path, values, title, notes or {}, names)

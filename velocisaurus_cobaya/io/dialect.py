@@ -30,6 +30,17 @@ def normalized(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().strip("\"'").strip())
 
 
+def split_unit(name: str) -> tuple[str, str]:
+    """A column's normalized name, and the unit in brackets after it."""
+    unit = _UNIT.search(name)
+    return normalized(_UNIT.sub("", name)), unit[0] if unit else ""
+
+
+def header_units(line: str) -> dict[str, str]:
+    found = re.finditer(rf"([\w/]+) ?({_UNIT.pattern})", line)
+    return {normalized(match[1]): match[2] for match in found}
+
+
 @dataclass(frozen=True)
 class Dialect:
     separator: str | None
@@ -41,7 +52,7 @@ class Dialect:
             return [cell.strip() for cell in next(rows)]
         return [cell.strip() for cell in line.split(self.separator)]
 
-    def number(self, cell: str) -> float | None:
+    def number(self, cell: str) -> complex | None:
         """The cell's value, NaN if it is marked as missing, or None if it is text."""
         if self.decimal_comma:
             if _POINT_NUMBER.fullmatch(cell):
@@ -55,6 +66,8 @@ class Dialect:
             if cell.casefold() in _MISSING:
                 return math.nan
         try:
+            if cell.rstrip(")").endswith("j") and len(cell) > 1:
+                return complex(cell.replace("+-", "-"))
             return float(_FORTRAN_EXPONENT.sub("e", cell))
         except ValueError:
             return None
@@ -98,8 +111,8 @@ def sniff(lines: Sequence[str]) -> tuple[Dialect, int, int] | None:
 
 def header_candidates(line: str, dialect: Dialect) -> list[list[str]]:
     """The ways in which a line above the numbers might name the columns."""
-    text = re.sub(r"^[#%\s]*(columns?\s*:)?", "", line.strip(" \r\n"), flags=re.IGNORECASE)
-    text = _UNIT.sub("", text)
+    text = re.sub(r"^[#%\s]*((\d+ )?columns?\s*:)?", "", line.strip(" \r\n"), flags=re.IGNORECASE)
+    text = re.sub(r"(?<!\S)\d+:(?=\w)", "", _UNIT.sub("", text))  # CLASS numbers its names
     ways = (Dialect(separator, False) for separator in (dialect.separator, *_SEPARATORS))
     return [[normalized(cell) for cell in way.cells(text)] for way in ways if text.strip()]
 

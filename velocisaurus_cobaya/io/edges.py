@@ -1,4 +1,4 @@
-"""Bin edges in k, however the user gives them."""
+"""Bin edges, and other grids in k, however the user gives them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,34 +9,40 @@ import numpy as np
 from ..core import checks
 from ..core.errors import InputError
 from ..core.types import Array
-from . import files
+from . import files, units
 from .tables import read_table
 
 MAX_BINS = 10_000
+_NAMES = ("k_edges", "k", "edges")
+
+
+def read_grid(option: str, value: Any, folder: Path = Path()) -> Array:
+    """Wavenumbers from a list, a file or {start, stop, step}, ends included."""
+    if isinstance(value, Mapping):
+        if set(value) != {"start", "stop", "step"}:
+            raise InputError(f"{option} needs exactly start, stop and step, not {list(value)}.")
+        start, stop = (checks.number(f"{option}: {key}", value[key]) for key in ("start", "stop"))
+        bins = (stop - start) / checks.positive(f"{option}: step", value["step"])
+        if not 0.5 < bins <= MAX_BINS or abs(bins - round(bins)) > 1e-3:
+            raise InputError(
+                f"{option}: (stop − start)/step is {bins:.6g}. It must be a whole number of bins"
+                f" from 1 to the limit of {MAX_BINS}; stop is the last value."
+            )
+        return np.linspace(start, stop, round(bins) + 1)
+    if not files.is_name(value):
+        return checks.numbers(option, value)
+    table = read_table(files.locate(option, value, folder), _NAMES)
+    named = table.find(*_NAMES)
+    values = table.matrix() if named is None else table.column(named)[:, None]
+    if 1 not in values.shape:
+        raise InputError(f"{option}: '{table.path}' must hold one column or one row of values.")
+    units.check_h_units(table.unit(named or 0), f"{option} '{table.path}'")
+    return checks.numbers(f"{option}: '{table.path}'", values.ravel())
 
 
 def read_edges(value: Any, folder: Path = Path()) -> Array:
-    """Increasing bin edges from a list, a file or {start, stop, step}."""
-    if isinstance(value, Mapping):
-        if set(value) != {"start", "stop", "step"}:
-            raise InputError(f"k_edges needs exactly start, stop and step, not {list(value)}.")
-        start, stop = (checks.number(f"k_edges: {key}", value[key]) for key in ("start", "stop"))
-        bins = (stop - start) / checks.positive("k_edges: step", value["step"])
-        if not 0.5 < bins <= MAX_BINS or abs(bins - round(bins)) > 1e-3:
-            raise InputError(
-                f"k_edges: (stop − start)/step is {bins:.6g}. It must be a whole number of bins"
-                f" from 1 to the limit of {MAX_BINS}; stop is the last edge."
-            )
-        edges = np.linspace(start, stop, round(bins) + 1)
-    elif files.is_name(value):
-        table = read_table(files.locate("k_edges", value, folder), ("k_edges", "k", "edges"))
-        named = table.find("k_edges", "k", "edges")
-        values = table.matrix() if named is None else table.column(named)[:, None]
-        if 1 not in values.shape:
-            raise InputError(f"k_edges: '{table.path}' must hold one column or one row of edges.")
-        edges = checks.numbers(f"k_edges: '{table.path}'", values.ravel())
-    else:
-        edges = checks.numbers("k_edges", value)
+    """Increasing bin edges."""
+    edges = read_grid("k_edges", value, folder)
     if edges.ndim != 1 or not 2 <= edges.size <= MAX_BINS + 1:
         raise InputError(f"k_edges must list from 2 to {MAX_BINS + 1} edges, not {edges.size}.")
     if edges[0] > edges[-1]:

@@ -2,8 +2,13 @@
 
 import codecs
 import glob
+import gzip
+import hashlib
+import io
+import itertools
 import os
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -61,21 +66,61 @@ def _encoding(path: Path, start: bytes) -> str:
     return "utf-8-sig"
 
 
+def _too_large(path: Path, size: float, limit: float) -> InputError:
+    return InputError(
+        f"'{path}' has at least {size / 1e6:.0f} MB, and the limit for such a file is"
+        f" {limit / 1e6:.0f} MB. Check that it is the file you meant."
+    )
+
+
+class _Unpacked(gzip.GzipFile):
+    """A compressed file that stops at a limit on what it unpacks to."""
+
+    def __init__(self, path: Path, limit: float) -> None:
+        super().__init__(path)
+        self._path, self._limit = path, limit
+
+    def read1(self, size: int = -1) -> bytes:
+        if self.tell() > self._limit:
+            raise _too_large(self._path, self.tell(), self._limit)
+        return super().read1(size)
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def open_bytes(path: Path, max_bytes: float) -> Iterator[Any]:
+    """Open a file, unpacking it if it is gzipped. The limit is on the unpacked size."""
+    try:
+        if (size := path.stat().st_size) > max_bytes:
+            raise _too_large(path, size, max_bytes)
+        with _Unpacked(path, max_bytes) if is_packed(path) else path.open("rb") as file:
+            yield file
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"'{path}' is a damaged or incomplete gzip file. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
+
+
 @contextmanager
 def open_text(path: Path, max_bytes: float) -> Iterator[TextIO]:
     """Open text in any Unicode encoding. Legacy code pages differ only in comments."""
-    try:
-        if (size := path.stat().st_size) > max_bytes:
-            raise InputError(
-                f"'{path}' has {size / 1e6:.0f} MB, and the limit for such a file is"
-                f" {max_bytes / 1e6:.0f} MB. Check that it is the file you meant."
-            )
-        with path.open("rb") as raw:
-            encoding = _encoding(path, raw.read(4096))
-        with path.open(encoding=encoding, errors="replace") as text:
-            yield text
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
+    with open_bytes(path, max_bytes) as raw:
+        encoding = _encoding(path, raw.read(4096))
+        raw.seek(0)
+        yield io.TextIOWrapper(raw, encoding=encoding, errors="replace")
+
+
+def digest(paths: Sequence[Path]) -> str:
+    """SHA-256 of the files' contents, whatever their names."""
+    each = []
+    for path in paths:
+        with path.open("rb") as file:
+            each.append(hashlib.file_digest(file, "sha256").digest())
+    return hashlib.sha256(b"".join(sorted(each))).hexdigest()
 
 
 class _Loader(yaml.SafeLoader):
@@ -88,11 +133,18 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_yaml(path: Path) -> dict[Any, Any]:
+class _RecordLoader(_Loader):
+    """For a program's own records. A Python object that one names is read as that name."""
+
+
+_RecordLoader.add_multi_constructor("tag:yaml.org,2002:python/name:", lambda _, name, __: name)
+
+
+def read_yaml(path: Path, record: bool = False) -> dict[Any, Any]:
     with open_text(path, _YAML_BYTES) as file:
         text = file.read().rstrip("\x1a").replace("\xa0", " ").expandtabs(4)
     try:
-        content = yaml.load(text, _Loader)
+        content = yaml.load(text, _RecordLoader if record else _Loader)
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"'{path}' is not plain, valid YAML: {error}") from None
     if not isinstance(content, dict):
@@ -111,11 +163,17 @@ def check_writable(path: Path, force: bool) -> None:
         raise InputError(f"Cannot write '{path}': '{parent}' is not a folder open to writing.")
 
 
+def unused_name(path: Path) -> Path:
+    """This name or, if it is taken, the first free one with a number after it."""
+    numbered = (path.with_stem(f"{path.stem}_{n}") for n in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """A scratch name that becomes `path` once it is complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.part{path.suffix}")
+    scratch = path.with_name(f".{os.getpid()}.{path.name[-200:]}")
     try:
         yield scratch
         scratch.replace(path)

@@ -3,31 +3,34 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.statistics import (
     ALIASES,
     FIELD_SPECTRA,
-    PAIRWISE,
     STATISTICS,
     VELOCITY_POWER,
     field_name,
     from_fields,
 )
 from ..core.types import Array
-from . import files
+from . import files, spectrum_columns
 from .edges import MAX_BINS
-from .tables import TABLE, Table, read_table, write_table
+from .spectrum_columns import BIN_COLUMNS, Choice
+from .table import noted_number
+from .tables import TABLE, read_table, write_table
 
 FORMAT = 1  # of the tables that `write` makes
 
-_K_NAMES = ("k", "k_mean", "k_eff", "keff", "k_avg")
-_BIN_COLUMNS = ("k_lo", "k_hi", "n_modes")
+TRUE_F = "true_fz"  # the note in which a mock records its growth rate
+BOX_TITLE = "Velocity spectra of a periodic box. Lengths and velocities in Mpc/h; shot noise kept."
+
 _LIMITS = TABLE._replace(rows=MAX_BINS, columns=1000)
 
 # The paper's four-file sets: after k, each file has ℓ = 0…4 of each of these P_nm in turn.
@@ -44,6 +47,8 @@ class Measurements:
     notes: Mapping[str, str]
     reordered: bool = False  # whether the file's rows were in another order
     boxes: int = 1  # how many measurements this is the mean of
+    paths: tuple[Path, ...] = ()
+    flipped: frozenset[str] = frozenset()  # the columns whose sign `columns` changed
 
     @property
     def statistics(self) -> list[str]:
@@ -55,10 +60,42 @@ class Measurements:
             return self.columns["k_lo"], self.columns["k_hi"]
         return None
 
-    def note(self, key: str) -> float | None:
+    def note(self, *keys: str) -> float | None:
         """A number from the file's header, such as `measure` records."""
-        found = re.match(r"\d+([.,]\d+)?([eE][-+]?\d+)?", self.notes.get(key, ""))
-        return float(found[0].replace(",", ".")) if found else None
+        return noted_number(self.notes, *keys)
+
+    def rebinned(self, size: int) -> "Measurements":
+        """With each `size` bins merged, weighted by their modes."""
+        if size == 1:
+            return self
+        if "n_modes" not in self.columns:
+            raise InputError(
+                f"rebin weights the bins by their modes, and {self.source} has no column n_modes."
+                " Name it in `columns`."
+            )
+        groups, spare = divmod(len(self.k), size)
+        if not groups:
+            raise InputError(f"rebin is {size}, but {self.source} has only {len(self.k)} bins.")
+        if spare:
+            warn(f"rebin: {size} leaves out the last {spare} bins, which fill no merged bin.")
+
+        def grouped(values: Array) -> Array:
+            return values[: groups * size].reshape(groups, size)
+
+        modes = grouped(self.columns["n_modes"])
+        total = modes.sum(axis=1)
+
+        def average(values: Array) -> Array:
+            with np.errstate(invalid="ignore"):
+                return np.where(modes == 0, 0, modes * grouped(values)).sum(axis=1) / total
+
+        columns = {name: average(values) for name, values in self.columns.items()}
+        columns["n_modes"] = total
+        for name, end in (("k_lo", 0), ("k_hi", -1)):
+            if name in columns:
+                columns[name] = grouped(self.columns[name])[:, end]
+        k = np.where(total == 0, grouped(self.k).mean(axis=1), average(self.k))
+        return replace(self, k=k, columns=columns)
 
     def with_edges(self, edges: Array | None) -> "Measurements":
         """These measurements with the bin edges given as an option, all checked against k."""
@@ -121,23 +158,79 @@ def file_sets(option: str, pattern: Any, folder: Path) -> list[list[Path]]:
     return list(sets.values())
 
 
-def read_each(option: str, pattern: Any, folder: Path, aH: float | None) -> list[Measurements]:
-    """Every measurement that a pattern matches. With `aH`, the files' velocities are in km/s."""
-    each = [_read(option, paths, aH or 1.0) for paths in file_sets(option, pattern, folder)]
-    for other in each[1:]:
-        each[0].check_same_bins(other)
-        if missing := each[0].columns.keys() ^ other.columns.keys():
+def entries(option: str, value: Any, columns: Any = None) -> list[tuple[Any, Choice]]:
+    """Each name or glob in an option, with its columns. `columns` are the default for all."""
+    found, common = [], spectrum_columns.read_choice("columns", columns)
+    for entry in value if isinstance(value, list | tuple) and value else [value]:
+        if not isinstance(entry, Mapping):
+            found.append((entry, common))
+            continue
+        entry = checks.mapping(option, entry, ("file", "columns"))
+        own = spectrum_columns.read_choice(f"{option}: columns", entry.get("columns"))
+        if own.keys() & VELOCITY_POWER.keys():
+            own = {name: c for name, c in common.items() if name not in VELOCITY_POWER} | own
+        else:
+            own = common | own
+        found.append((entry.get("file"), own))
+    return found
+
+
+def read_each(
+    option: str, pattern: Any, folder: Path, aH: float | None, columns: Any = None
+) -> list[Measurements]:
+    """Every measurement that an option names. With `aH`, the files' velocities are in km/s.
+
+    Entries of a list that hold the same statistics are further measurements. Those that hold
+    others are further columns of the same measurements.
+    """
+    kinds: dict[frozenset[str], dict[tuple[Path, ...], Measurements]] = {}
+    for name, choice in entries(option, pattern, columns):
+        each = [_read(option, paths, aH, choice) for paths in file_sets(option, name, folder)]
+        kind = kinds.setdefault(frozenset(each[0].columns.keys() & VELOCITY_POWER.keys()), {})
+        kind |= {one.paths: one for one in each}
+    parts = [list(kind.values()) for kind in kinds.values()]
+    for part in parts:
+        for other in part[1:]:
+            part[0].check_same_bins(other)
+            if part[0].columns.keys() != other.columns.keys():
+                raise _mixed(part[0], other)
+        if len(part) != len(parts[0]):
             raise InputError(
-                f"{other.source} and {each[0].source} differ in the columns"
-                f" {', '.join(sorted(missing))}. Narrow the pattern to files of one kind."
+                f"{option} names {len(parts[0])} files like {parts[0][0].source} and {len(part)}"
+                f" like {part[0].source}. Give every measurement all of its files."
             )
-    return each
+    return [reduce(_joined, group) for group in zip(*parts, strict=True)]
+
+
+def _mixed(one: Measurements, other: Measurements) -> InputError:
+    return InputError(
+        f"{other.source} and {one.source} differ in the columns"
+        f" {', '.join(sorted(one.columns.keys() ^ other.columns.keys()))}. Files to average need"
+        " the same statistics, and files to join none in common: choose them with `columns`."
+    )
+
+
+def _joined(one: Measurements, other: Measurements) -> Measurements:
+    one.check_same_bins(other)
+    if one.columns.keys() & other.columns.keys() & VELOCITY_POWER.keys():
+        raise _mixed(one, other)
+    columns = other.columns | one.columns
+    return replace(
+        one,
+        source=f"{one.source} with '{other.paths[0]}'",
+        columns=from_fields(columns) | columns,
+        listed=one.listed + other.listed,
+        notes={**other.notes, **one.notes},
+        reordered=one.reordered or other.reordered,
+        paths=one.paths + other.paths,
+        flipped=one.flipped | other.flipped,
+    )
 
 
 def mean(each: Sequence[Measurements]) -> Measurements:
     first = each[0]
     columns = {
-        name: values if name in _BIN_COLUMNS else np.mean([m.columns[name] for m in each], axis=0)
+        name: values if name in BIN_COLUMNS else np.mean([m.columns[name] for m in each], axis=0)
         for name, values in first.columns.items()
     }
     source = first.source + (f" and {len(each) - 1} more" if len(each) > 1 else "")
@@ -145,39 +238,26 @@ def mean(each: Sequence[Measurements]) -> Measurements:
     return replace(first, source=source, k=k, columns=columns, boxes=len(each))
 
 
-def write(path: Path, columns: Mapping[str, Array], notes: Mapping[str, Any]) -> None:
-    title = "Velocity spectra of a periodic box. Lengths and velocities in Mpc/h; shot noise kept."
+def write(
+    path: Path, columns: Mapping[str, Array], notes: Mapping[str, Any], title: str = BOX_TITLE
+) -> None:
     values = np.column_stack(list(columns.values()))
     write_table(path, values, title, {"format_version": FORMAT, **notes}, columns)
-
-
-def _named_columns(table: Table, source: str) -> dict[str, Array]:
-    """The columns that we know, in the file's order."""
-    if table.names is None:
-        if table.width != 1 + len(PAIRWISE):
-            raise InputError(
-                f"{source} has {table.width} columns and no header. Name the columns in one, or"
-                f" give the paper's {1 + len(PAIRWISE)}: k {' '.join(PAIRWISE)}."
-            )
-        return dict(zip(("k", *PAIRWISE), table.matrix().T, strict=True))
-    found = {name: table.find(name) for name in (*_BIN_COLUMNS, *VELOCITY_POWER)}
-    found["k"] = table.find(*_K_NAMES)
-    places = sorted((i, name) for name, i in found.items() if i is not None)
-    if found["k"] is None or not any(name in VELOCITY_POWER for _, name in places):
-        raise InputError(
-            f"{source} has the columns {' '.join(table.names)}. It needs k, and some of"
-            f" {' '.join(STATISTICS)} or of the field spectra {' '.join(FIELD_SPECTRA)}."
-        )
-    return {name: table.column(i) for i, name in places}
 
 
 def _set_columns(paths: Sequence[Path]) -> dict[str, Array]:
     columns: dict[str, Array] = {}
     for path, pairs in zip(paths, _SET.values(), strict=True):
-        values = read_table(path, limits=_LIMITS).matrix()
+        table = read_table(path, FIELD_SPECTRA, _LIMITS)
+        values = table.matrix()
         names = ["k", *(field_name(n, m, ell) for n, m in pairs for ell in range(5))]
         if values.shape[1] != len(names):
             raise InputError(f"'{path}' has {values.shape[1]} columns, not {len(names)}.")
+        if any(table.find(name) not in (None, i) for i, name in enumerate(names)):
+            raise InputError(
+                f"'{path}' is named as one of a four-file set, but its header is not"
+                f" {' '.join(names)}. Rename the file, or reorder its columns."
+            )
         k = columns.setdefault("k", values[:, 0])
         if len(k) != len(values) or not np.allclose(k, values[:, 0], rtol=1e-3, equal_nan=True):
             raise InputError(f"'{path}' has different bins from '{paths[0]}' of the same set.")
@@ -185,16 +265,25 @@ def _set_columns(paths: Sequence[Path]) -> dict[str, Array]:
     return columns
 
 
-def _read(option: str, paths: Sequence[Path], aH: float) -> Measurements:
+def _read(option: str, paths: Sequence[Path], aH: float | None, choice: Choice) -> Measurements:
     source = f"{option} '{paths[0]}'"
     notes: Mapping[str, str] = {}
     if len(paths) > 1:
         raw = _set_columns(paths)
     else:
-        table = read_table(paths[0], (*_K_NAMES, *_BIN_COLUMNS, *VELOCITY_POWER), _LIMITS)
-        raw, notes = _named_columns(table, source), table.notes
+        known = (*spectrum_columns.KNOWN, *(column for column, _ in choice.values()))
+        table = read_table(paths[0], known, _LIMITS)
+        raw = spectrum_columns.named_columns(table, source, choice, aH is not None)
+        notes = table.notes
+        edges = table.listed("k_edges") or table.listed("edges") or ()
+        if len(edges) == len(table.values) + 1:
+            stated = np.sort(checks.numbers(f"The edges in {source}", edges))
+            rank = np.argsort(_ascending(raw["k"], source))
+            raw = {"k_lo": stated[rank], "k_hi": stated[rank + 1]} | raw
     order = _ascending(raw["k"], source)
-    columns = {name: v[order] / aH ** VELOCITY_POWER.get(name, 0) for name, v in raw.items()}
+    columns = {
+        name: v[order] / (aH or 1.0) ** VELOCITY_POWER.get(name, 0) for name, v in raw.items()
+    }
     k = columns.pop("k")
 
     # A statistic's own column comes before a field spectrum that stands for it, and vice versa.
@@ -204,7 +293,14 @@ def _read(option: str, paths: Sequence[Path], aH: float) -> Measurements:
             columns.setdefault(name, columns[statistic] / weight)
     reordered = bool((np.diff(order) < 0).any())
     result = Measurements(
-        source, k, from_fields(columns) | columns, tuple(listed), notes, reordered
+        source,
+        k,
+        from_fields(columns) | columns,
+        tuple(listed),
+        notes,
+        reordered,
+        paths=tuple(paths),
+        flipped=spectrum_columns.flipped(choice),
     )
     if (result.note("format_version") or FORMAT) > FORMAT:
         raise InputError(f"{source} was written by a newer velocisaurus-cobaya. Upgrade it.")

@@ -1,4 +1,4 @@
-"""Linear spectra from files."""
+"""The linear spectrum of a fit with a template."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,42 +8,33 @@ from typing import Any
 import numpy as np
 
 from ..core.background import typical_growth
-from ..core.errors import InputError, warn
+from ..core.errors import warn
 from ..core.spectrum import Spectrum
 from ..core.types import Array
-from ..io import files
-from ..io.tables import read_table
+from ..io import linear_power
+from ..io.linear_power import Tabulated
 from .nowiggle import acoustic_scale, check_pair, featureless
-
-_K_NAMES = ("k", "k/h", "kh", "k_h", "k_lin")
-_P_NAMES = ("P", "Pk", "P_k", "P_lin", "Plin", "P_L", "P_cb", "Pcb", "P_nw", "Pnw", "power")
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """A tabulated spectrum, and the file that it came from."""
+    """A tabulated spectrum, and where it came from."""
 
-    path: Path
+    table: Tabulated
+    growth_factor: float
     k: Array
     p: Array
     spectrum: Spectrum
 
     @classmethod
+    def of(cls, option: str, table: Tabulated, growth_factor: float = 1.0) -> "Template":
+        p = growth_factor**2 * table.p
+        name = f"the linear spectrum in '{table.origin}' ({option})"
+        return cls(table, growth_factor, table.k, p, Spectrum(table.k, p, name))
+
+    @classmethod
     def read(cls, option: str, path: Path, growth_factor: float = 1.0) -> "Template":
-        table = read_table(path, _K_NAMES + _P_NAMES)
-        k_column, p_column = table.find(*_K_NAMES), table.find(*_P_NAMES)
-        if table.width == 2:
-            k_column = int(k_column == 1 or p_column == 0)
-            p_column = 1 - k_column
-        if k_column is None or p_column is None:
-            raise InputError(
-                f"{option}: '{path}' has {table.width} columns. Give two, k and P, or a header"
-                " that names those."
-            )
-        k, p = table.column(k_column), growth_factor**2 * table.column(p_column)
-        if k[0] > k[-1]:
-            k, p = k[::-1], p[::-1]
-        return cls(path, k, p, Spectrum(k, p, f"the linear spectrum in '{path}' ({option})"))
+        return cls.of(option, linear_power.read(option, path), growth_factor)
 
     def same_as(self, other: "Template") -> bool:
         return self.k.shape == other.k.shape and np.allclose(
@@ -56,6 +47,7 @@ class Template:
 
     def check_units(self, z: float) -> None:
         """Warn if the spectrum is far from any plausible universe in h-units."""
+        self.table.check_redshift(z, self.growth_factor)
         name = self.spectrum.name
         scale = acoustic_scale(self.spectrum)
         if scale is not None and not 80 < scale < 125:
@@ -72,10 +64,10 @@ class Template:
             )
 
 
-def smoothing_shape(linear_power: Any, folder: Path) -> Callable[[Array], Array]:
+def smoothing_shape(option: Any, folder: Path, z: float = 0.0) -> Callable[[Array], Array]:
     """The linear spectrum that field spectra are divided by. Without one, a featureless shape."""
-    if linear_power is None:
+    if option is None:
         return featureless
-    return Template.read(
-        "linear_power", files.locate("linear_power", linear_power, folder)
+    return Template.of(
+        "linear_power", linear_power.load("linear_power", option, z, folder)
     ).spectrum

@@ -74,11 +74,17 @@ class BestFit:
     def prediction(self, shown: Dataset, model: Model | None = None) -> Array:
         """The binned best fit, or the same parameters in another model."""
         model, binning = model or self.point.model, shown.binning
-        monomials = model.monomials(binning.moments)
+        fit = self.likelihood.fit
+        monomials = model.monomials(binning.moments, fit.tracers)
         weights = np.array(monomial_values(monomials, self.parameters))
-        space = self.likelihood.fit.space
         nodes = at_nodes(
-            model, binning, self.point.f, self.point.alphas, space=space, weights=weights
+            model,
+            binning,
+            self.point.f,
+            self.point.alphas,
+            space=fit.space,
+            weights=weights,
+            tracers=fit.tracers,
         )
         return binning.matrix @ nodes[:, 0]
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..components.resuming import same_posterior
+from ..core.errors import InputError, warn
 from ..core.types import Array
 from ..io import files
-from ..io.tables import Limits, read_table
+from ..io.table import Limits
+from ..io.tables import read_table
 
 _LIMITS = Limits(rows=math.inf, columns=2000, megabytes=10_000)
 _ENDINGS = r"(\.\d+\.txt|(\.minimize)?\.(updated|input)\.yaml|\.(minimum|bestfit)(\.txt)?|\.)$"
@@ -67,6 +69,22 @@ def _r_minus_1(checkpoint: Path) -> float | None:
         return None
 
 
+def _before_post(root: str, info: dict[str, Any]) -> dict[str, Any]:
+    """The record of the sampler's run behind a `post` chain, whose own names no sampler."""
+    while not info.get("sampler"):
+        if (record := Path(f"{root}.input.yaml")).is_file():
+            info = files.read_yaml(record, record=True)
+        if info.get("sampler") or ".post." not in Path(root).name:
+            break
+        root = root.rpartition(".post.")[0]
+    return info
+
+
+def _is_its_minimum(record: Path, info: dict[str, Any]) -> bool:
+    """`cobaya-run --force` leaves the minimum of the run that it replaces."""
+    return record.is_file() and same_posterior(files.read_yaml(record, record=True), info)
+
+
 def load_chain(root: str, burn_in: float = 0.3, label: str | None = None) -> Chain:
     """`burn_in` is the fraction dropped from the start of each Markov chain."""
     if not Path(f"{root}.updated.yaml").exists():
@@ -78,24 +96,35 @@ def load_chain(root: str, burn_in: float = 0.3, label: str | None = None) -> Cha
             f"There is no chain at '{root}': '{records[0]}' does not exist. Give the run's"
             " `output`, such as chains/demo."
         )
-    info = files.read_yaml(record)
+    info = files.read_yaml(record, record=True)
     if not all(isinstance(info.get(block), dict) for block in ("params", "likelihood")):
         raise InputError(f"'{record}' is not a run's record: it lacks params or likelihood.")
-    samplers = info.get("sampler") or {}
+    source = _before_post(root, info)
+    samplers = info.get("sampler") or source.get("sampler") or {}
 
     names = sorted(glob.glob(glob.escape(root) + ".*.txt"))
     parts = [_read_rows(Path(n)) for n in names if n[len(root) + 1 : -len(".txt")].isdigit()]
     minima = [Path(f"{root}.{kind}.txt") for kind in ("minimum", "bestfit")]
     minimum = next((_read_rows(path) for path in minima if path.is_file()), {})
-    parts = [part for part in parts if part] or [minimum]
+    parts = [part for part in parts if part]
+    if minimum and parts and not _is_its_minimum(records[1], info):
+        warn(
+            f"The minimum at '{root}' belongs to an earlier fit under that name. The best fit is"
+            " the chain's own best row. Run `cobaya-run --minimize --force` to replace it."
+        )
+        minimum = {}
+    parts = parts or [minimum]
     if not parts[0]:
         raise InputError(f"The chain '{root}' has no samples yet. Try again when it has.")
-    skip = burn_in if "mcmc" in samplers else 0
+    # A chain whose source is gone is taken as Markov's: nearly all are.
+    markov = "mcmc" in samplers or (not samplers and ".post." in Path(root).name)
+    skip = burn_in if markov and parts[0] is not minimum else 0
     columns = {
         name: np.concatenate([part[name][int(skip * len(part[name])) :] for part in parts])
         for name in parts[0]
     }
-    heat = float((samplers.get("mcmc") or {}).get("temperature") or 1) - 1
+    # `post` takes the temperature out.
+    heat = float(((info.get("sampler") or {}).get("mcmc") or {}).get("temperature") or 1) - 1
     columns["weight"] *= np.exp(-heat * (columns["minuslogpost"] - columns["minuslogpost"].min()))
     candidates = minimum or columns
     row = candidates["minuslogpost"].argmin()

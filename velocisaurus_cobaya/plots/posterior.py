@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 
 from ..components import sample_parameters
 from ..components.reporting import quiet
-from ..core.parameters import LINEAR
+from ..core.parameters import EVERY_LINEAR
 from ..core.types import Array
 from . import style
 from .best_fit import BestFit
@@ -35,7 +35,6 @@ class Posterior:
     @classmethod
     def of(cls, rebuilt: Rebuilt, linear: bool) -> "Posterior":
         chain = rebuilt.chain
-        linear = linear and chain.has_posterior
         columns = rebuilt.with_linear_parameters() if linear else chain.columns
         labels = {
             name: style.math_label(chain.latex(name), name) + _UNITS.get(name, "")
@@ -43,7 +42,7 @@ class Posterior:
             if not name.startswith(_BOOKKEEPING) and not name.endswith("_chi2")
         }
         for prefix in (likelihood.name_prefix for likelihood in rebuilt.likelihoods):
-            for name, parameter in LINEAR.items():
+            for name, parameter in EVERY_LINEAR.items():
                 if prefix + name in labels:
                     latex = sample_parameters.label(parameter.label, prefix)
                     labels[prefix + name] = latex + style.length_unit(parameter.length_power)
@@ -56,7 +55,7 @@ class Posterior:
 
     def varies(self, name: str) -> bool:
         """Whether it has a distribution to draw."""
-        if name not in self.labels:
+        if name not in self.labels or not self.chain.has_posterior:
             return False
         mean, error = self.summary(name)
         return error > 1e-7 * abs(mean)

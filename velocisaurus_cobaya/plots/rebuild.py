@@ -4,7 +4,6 @@ Every input parameter is taken from the chain's columns as a plain number, so no
 lambdas or other likelihoods is needed, or run.
 """
 
-import logging
 import os
 from collections.abc import Mapping
 from contextlib import chdir
@@ -13,62 +12,89 @@ from typing import Any
 
 import numpy as np
 from cobaya.component import ComponentNotFoundError, get_component_class
+from cobaya.likelihood import Likelihood
 from cobaya.model import get_model
 
 from ..components.likelihood import PairwiseVelocityLikelihood, Point
+from ..components.reporting import quiet
+from ..components.resuming import Resumable, is_ours
+from ..components.theory import VelocityEFT
 from ..core.errors import InputError
 from ..core.types import Array
 from .chains import Chain
 
-_ASSIGNED = ("input_params", "output_params", "params")
+_ASSIGNED = ("input_params", "output_params", "params", "version")
 _DRAWS = 4000
 _COSMOLOGIES = 100  # a Boltzmann code takes a second for each
 
 
-def _our_class(name: str, options: Mapping[str, Any]) -> type[PairwiseVelocityLikelihood] | None:
-    if "marginalization" not in options or "external" in options:
+def _our_class(name: str, options: Mapping[str, Any], base: type[Resumable]) -> Any:
+    """The class of a recorded component, if it is `base` or derives from it."""
+    if not is_ours(options):
         return None
+    kind = "likelihood" if issubclass(base, Likelihood) else "theory"
+    class_name = options.get("class") or options.get("external")
+    if class_name and not (isinstance(class_name, str) and not class_name.startswith("__main__")):
+        return base  # release 0.1 recorded no class that can be imported
     try:
-        found = get_component_class(
-            name, "likelihood", options.get("python_path"), options.get("class")
-        )
+        found = get_component_class(name, kind, options.get("python_path"), class_name)
     except ComponentNotFoundError:
         return None
-    return found if issubclass(found, PairwiseVelocityLikelihood) else None
+    return found if issubclass(found, base) else None
+
+
+def _block(found: type[Resumable], recorded: Mapping[str, Any]) -> dict[str, Any]:
+    options = found.as_recorded(recorded) | {"external": found}
+    return {name: value for name, value in options.items() if name not in _ASSIGNED}
+
+
+def _theory_block(name: str, recorded: Mapping[str, Any]) -> tuple[str, dict[str, Any]] | None:
+    if found := _our_class(name, recorded, VelocityEFT):
+        return name, _block(found, recorded)
+    if "external" in recorded:
+        return None
+    if (recorded.get("class") or name).rpartition(".")[2] == "Surrogate":
+        # It would be fitted anew for these priors. The code itself is quicker for a few points.
+        return recorded["code"], {"extra_args": recorded.get("extra_args") or {}}
+    return name, {key: value for key, value in recorded.items() if key not in _ASSIGNED}
 
 
 class Rebuilt:
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         recorded = {name: options or {} for name, options in chain.info["likelihood"].items()}
-        self._classes = {n: found for n, o in recorded.items() if (found := _our_class(n, o))}
-        if not self._classes:
+        classes = {
+            name: found
+            for name, options in recorded.items()
+            if (found := _our_class(name, options, PairwiseVelocityLikelihood))
+        }
+        if not classes:
             raise InputError(f"The chain '{chain.root}' has no velocisaurus_cobaya likelihood.")
-        theories = (chain.info.get("theory") or {}).items()
-        blocks = {
-            "likelihood": {name: recorded[name] for name in self._classes},
-            "theory": {name: o or {} for name, o in theories if "external" not in (o or {})},
+        used = [recorded[name] for name in classes]
+        info: dict[str, Any] = {"theory": {}}
+        info["likelihood"] = {
+            name: _block(found, recorded[name]) for name, found in classes.items()
         }
-        inputs = {
-            p
-            for block in blocks.values()
-            for o in block.values()
-            for p in o.get("input_params") or ()
-        }
-        info: dict[str, Any] = {
-            kind: {n: {k: v for k, v in o.items() if k not in _ASSIGNED} for n, o in block.items()}
-            for kind, block in blocks.items()
-        }
+        for name, options in (chain.info.get("theory") or {}).items():
+            if block := _theory_block(name, options or {}):
+                info["theory"][block[0]] = block[1]
+                used.append(options or {})
+        inputs = {name for options in used for name in options.get("input_params") or ()}
         info["params"] = {name: self._parameter(name) for name in sorted(inputs)}
-        with chdir(self._find_home(info["likelihood"])):
-            self.model = get_model(
-                info, debug=logging.WARNING, packages_path=chain.info.get("packages_path")
-            )
+        with chdir(self._find_home(classes, recorded)), quiet():
+            for name, found in classes.items():
+                if changes := found.changes(recorded[name], info["likelihood"][name]):
+                    raise InputError(
+                        f"Changed since the chain '{chain.root}' was started: {'; '.join(changes)}."
+                        " Restore what it used, and run this in the folder that it was started in."
+                    )
+            self.model = get_model(info, packages_path=chain.info.get("packages_path"))
         self.likelihoods: list[PairwiseVelocityLikelihood] = list(self.model.likelihood.values())
 
     def _parameter(self, name: str) -> Any:
         if name in self.chain.columns:
-            return {"prior": {"min": -1e30, "max": 1e30}}
+            prior = (self.chain.info["params"].get(name) or {}).get("prior")
+            return {"prior": prior or {"min": -1e30, "max": 1e30}}
         value = (self.chain.info["params"].get(name) or {}).get("value")
         if not isinstance(value, int | float):
             raise InputError(
@@ -77,12 +103,12 @@ class Rebuilt:
             )
         return value
 
-    def _find_home(self, likelihoods: Mapping[str, dict[str, Any]]) -> Path:
+    def _find_home(self, classes: Mapping[str, Any], recorded: Mapping[str, Any]) -> Path:
         """The folder that the run was started in: this one, or one that holds the chain."""
         for folder in (Path.cwd(), *self.chain.root.resolve().parents):
             with chdir(folder):
                 if os.path.isdir(self.chain.info.get("packages_path") or ".") and all(
-                    self._classes[name].matches(options) for name, options in likelihoods.items()
+                    found.matches(recorded[name]) for name, found in classes.items()
                 ):
                     return folder
         return Path.cwd()
@@ -99,7 +125,7 @@ class Rebuilt:
         """Equally weighted rows of the chain, with draws of what was integrated out."""
         rng, chain = np.random.default_rng(0), self.chain
         template = self.likelihoods[0].theory.cosmology == "template"
-        picks = _DRAWS if template else _COSMOLOGIES
+        picks = (_DRAWS if template else _COSMOLOGIES) if chain.has_posterior else 1
         repeats = _DRAWS // picks
         total = np.cumsum(chain.weights)
         rows = np.searchsorted(total, (np.arange(picks) + 0.5) / picks * total[-1])

@@ -1,7 +1,5 @@
 """Everything that `velocisaurus-cobaya plot` prints and draws."""
 
-import itertools
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -23,8 +21,7 @@ DPI = 110
 
 def save(figure: Figure, path: Path, force: bool) -> Path:
     """Without `force` an existing file is kept, and this one gets the next free number."""
-    numbered = (path.with_stem(f"{path.stem}_{n}") for n in itertools.count(2))
-    target = next(p for p in itertools.chain([path], numbered) if force or not os.path.lexists(p))
+    target = path if force else files.unused_name(path)
     files.check_writable(target, force)
     with files.writing(target) as scratch:
         figure.savefig(scratch, dpi=DPI, bbox_inches="tight")

@@ -1,0 +1,27 @@
+"""Checksums of options. Stored chains depend on them, so they may never change."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def value_digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
+
+
+def plain(value: Any) -> Any:
+    """A value as it would be after a round trip through YAML, with all numbers as floats."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()} or None
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if value is None or isinstance(value, bool):
+        return value
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return os.fspath(value) if isinstance(value, os.PathLike) else str(value)

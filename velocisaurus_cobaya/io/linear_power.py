@@ -1,0 +1,110 @@
+"""Linear spectra, from a file or from a cosmology."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from ..core.background import in_camb_names, typical_growth
+from ..core.errors import InputError, warn
+from ..core.spectrum import tamed
+from ..core.types import Array
+from . import files, units
+from .table import noted_number
+from .tables import read_table, write_table
+
+_K_NAMES = ("k", "k/h", "kh", "k_h", "k_lin")
+_P_NAMES = ("P", "Pk", "P_k", "P_lin", "Plin", "P_L", "P_cb", "Pcb", "P_nw", "Pnw", "power")
+_REDSHIFT = re.compile(r"\b(?:z|redshift)(?:\s*[=:]\s*|(?<=t) )(\d+(?:\.\d*)?(?:e[-+]?\d+)?)", re.I)
+_NEEDED = ("H0", "ombh2", "omch2", "ns", "As")
+
+
+class Tabulated(NamedTuple):
+    origin: str  # the file's name or the cosmology, for messages
+    k: Array
+    p: Array
+    z: float | None = None  # the redshift that its header states
+
+    def check_redshift(self, z: float, growth_factor: float = 1.0) -> None:
+        """Warn unless the spectrum, so scaled, is at z as far as its amplitude can tell."""
+        if self.z is None:
+            return
+        expected = typical_growth(z)[1] / typical_growth(self.z)[1]
+        if abs(growth_factor / expected - 1) > (0.008 if growth_factor == 1 else 0.06):
+            warn(
+                f"The header of '{self.origin}' gives the redshift z = {self.z:g}, and it is used"
+                f" at z = {z:.4g}. Give the spectrum at that redshift, or scale it by a"
+                f" growth_factor of about {expected:.3f}."
+            )
+
+
+def read(option: str, path: Path) -> Tabulated:
+    table = read_table(path, _K_NAMES + _P_NAMES)
+    k_column, p_column = table.find(*_K_NAMES), table.find(*_P_NAMES)
+    if table.width == 2:
+        if table.names and None in (k_column, p_column):
+            warn(
+                f"{option}: the header of '{path}' ({' '.join(table.names)}) does not name k and P."
+                " Its columns are taken as k and the linear spectrum."
+            )
+        k_column = int(k_column == 1 or p_column == 0)
+        p_column = 1 - k_column
+    if k_column is None or p_column is None:
+        raise InputError(
+            f"{option}: '{path}' has {table.width} columns. Give two, k and P, or a header"
+            " that names those."
+        )
+    for column, name in ((k_column, "k"), (p_column, "P")):
+        units.check_h_units(table.unit(column), f"{name} of {option} '{path}'")
+    k, p = table.column(k_column), table.column(p_column)
+    z = noted_number(table.notes, "z", "redshift")
+    if z is None and (stated := _REDSHIFT.search(" ".join(table.comments))):
+        z = float(stated[1])
+    step = -1 if k[0] > k[-1] else 1
+    return Tabulated(str(path), k[::step], p[::step], z)
+
+
+def compute(option: str, cosmology: Mapping[str, Any], z: float) -> Tabulated:
+    """CAMB's spectrum of CDM and baryons."""
+    try:
+        import camb
+    except ImportError:
+        raise InputError(
+            f"{option} is a cosmology, for which CAMB makes the spectrum. Install the extra `camb`."
+        ) from None
+    given = in_camb_names(option, cosmology)
+    if "h" in given:
+        given["H0"] = 100 * checks.number(f"{option}: h", given.pop("h"))
+    if missing := [name for name in _NEEDED if name not in given]:
+        raise InputError(f"{option} is a cosmology that lacks {', '.join(missing)}. Add it.")
+    for name, value in given.items():
+        if name in _NEEDED or (isinstance(value, str) and re.match(r"[-+.\d]", value)):
+            given[name] = checks.number(f"{option}: {name}", value)
+    if not (20 < given["H0"] < 200 and 1e-11 < given["As"] < 1e-7):
+        raise InputError(f"{option} needs H0 in km/s/Mpc, and As itself, such as 2.1e-9.")
+    k = np.geomspace(1e-4, 10, 600)
+    try:
+        parameters = camb.set_params(**given, redshifts=[z], kmax=10 * max(given["H0"] / 100, 1))
+        parameters.WantCls = False
+        power = camb.get_results(parameters).get_matter_power_interpolator(
+            nonlinear=False, var1="delta_nonu", var2="delta_nonu"
+        )
+    except (camb.CAMBError, ValueError, TypeError) as error:
+        raise InputError(f"{option}: CAMB cannot compute this cosmology: {error}") from None
+    k = k[k >= power.kmin]
+    return Tabulated(f"CAMB's {dict(cosmology)}", *tamed(k, power.P(z, k)), z)
+
+
+def load(option: str, value: Any, z: float, folder: Path = Path()) -> Tabulated:
+    """What an option names: a file, or a cosmology at z."""
+    if isinstance(value, Mapping):
+        return compute(option, value, z)
+    return read(option, files.locate(option, value, folder))
+
+
+def write(path: Path, k: Array, p: Array, z: float) -> None:
+    title = "Linear spectrum. k in h/Mpc, P in (Mpc/h)^3."
+    write_table(path, np.column_stack([k, p]), title, {"z": z}, ["k", "P"])

@@ -1,0 +1,108 @@
+"""A numerical table, with all that its file says about it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.types import Array
+from .dialect import normalized
+
+
+class Limits(NamedTuple):
+    rows: float
+    columns: int
+    megabytes: float
+
+
+def check_shape(path: Path, rows: int, columns: int, limits: Limits) -> None:
+    for size, limit, what in ((rows, limits.rows, "rows"), (columns, limits.columns, "columns")):
+        if size > limit:
+            raise InputError(
+                f"'{path}' has more than the limit of {limit:.0f} {what} for such a file."
+                " Check that it is the file you meant, or use wider bins."
+            )
+
+
+def noted_number(notes: Mapping[str, str], *keys: str) -> float | None:
+    """The number that starts the first of these notes that has one."""
+    for key in keys:
+        if found := re.match(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?", notes.get(normalized(key), "")):
+            return float(found[0].replace(",", "."))
+    return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers (rows, columns), with the columns' names if there is a header.
+
+    `notes` holds the ``key = value`` lines above the numbers, and `comments` all lines there. A
+    column with text or complex numbers raises its entry of `faults` only if it is used.
+    """
+
+    path: Path
+    values: Array
+    names: list[str] | None = None
+    notes: dict[str, str] = field(default_factory=dict)
+    faults: dict[int, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    comments: Sequence[str] = ()
+    imaginary: Mapping[int, Array] = field(default_factory=dict)  # of the columns that have any
+
+    @classmethod
+    def of(
+        cls,
+        path: Path,
+        values: Array,
+        names: list[str] | None,
+        notes: dict[str, str],
+        faults: dict[int, str],
+        units: Mapping[str, str],
+        comments: Sequence[str] = (),
+    ) -> "Table":
+        """From values that may be complex."""
+        imaginary = {}
+        if np.iscomplexobj(values):
+            large = np.abs(values.imag) > 1e-12 * np.abs(values.real)
+            for i in np.flatnonzero(large.any(axis=0)).tolist():
+                if i not in faults:
+                    imaginary[i] = values[:, i].imag
+                    faults[i] = f"'{path}', column {i + 1}, is complex. Save the part to use."
+        real = np.asarray(values.real, dtype=float)
+        return cls(path, real, names, notes, faults, units, comments, imaginary)
+
+    def unit(self, index: int) -> str:
+        return self.units.get(self.names[index], "") if self.names else ""
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def find(self, *names: str) -> int | None:
+        """The column that has one of these names, in any letter case."""
+        wanted = {normalized(name) for name in names}
+        found = [i for i, name in enumerate(self.names or []) if name in wanted]
+        if len(found) > 1:
+            raise InputError(f"'{self.path}' has {len(found)} columns for {names[0]}. Keep one.")
+        return found[0] if found else None
+
+    def column(self, index: int) -> Array:
+        if index in self.faults:
+            raise InputError(self.faults[index])
+        return self.values[:, index]
+
+    def matrix(self) -> Array:
+        if self.faults:
+            raise InputError(next(iter(self.faults.values())))
+        return self.values
+
+    def listed(self, key: str) -> list[str] | None:
+        """The words of a note."""
+        if key not in self.notes:
+            return None
+        text = self.notes[key].strip("[]\"',; \t")
+        return re.split(r"[,;]?\s+|;" if re.search(r"[\s;]", text) else ",", text)
