@@ -4,12 +4,24 @@ INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --editable
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 # The growth rate with which the mock in data/ is made.
 TRUE_F := 0.93
+# That of the catalogue in surveys/.
+SURVEY_F := 0.538
+SKY ?= ../shared/sky
+NUMBER ?= 0
 
-.PHONY: demo test lint bench paper mocks data
+.PHONY: demo survey test lint floors bench paper mocks sky 2mrs data
 
 demo: .venv/installed
 	$(ONE_THREAD) $(BIN)/cobaya-run --force yamls/demo.yaml > chains/demo.log || (cat chains/demo.log; false)
 	$(BIN)/velocisaurus-cobaya plot chains/demo --truth fz=$(TRUE_F) --force
+
+# Stopped at any point, it goes on from its finished mocks.
+survey: .venv/installed
+	$(BIN)/velocisaurus-cobaya survey surveys/demo.yaml -o chains/survey
+	$(ONE_THREAD) $(BIN)/cobaya-run --force chains/survey/fit.yaml > chains/survey.log \
+		|| (cat chains/survey.log; false)
+	$(BIN)/velocisaurus-cobaya plot chains/survey/chains/fit --truth fz=$(SURVEY_F) --force
+	$(ONE_THREAD) $(BIN)/velocisaurus-cobaya calibrate chains/survey/fit.yaml --force
 
 test: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/pytest
@@ -19,6 +31,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests on the lowest versions that setup.cfg allows, and with CLASS, which needs a compiler.
+floors:
+	$(PYTHON) -m venv --clear build/floors
+	sed -n 's/^    \([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > build/floors/lowest.txt
+	build/floors/bin/pip install --quiet --constraint build/floors/lowest.txt --editable ".[dev]" classy
+	$(ONE_THREAD) build/floors/bin/pytest
 
 # ABACUS=folder names a copy of the authors' measurements. ONLY="steps loops" picks benchmarks.
 bench: .venv/installed-dev
@@ -30,7 +49,16 @@ paper: .venv/installed
 mocks: .venv/installed
 	$(ONE_THREAD) $(BIN)/python -m paper.mocks $(TRUE_F)
 
+# SKY=folder has the N-body surveys, and NUMBER picks the one that is described.
+sky: .venv/installed
+	$(ONE_THREAD) $(BIN)/python -m paper.sky "$(SKY)" $(NUMBER)
+
+# CATALOGUES=folder names a copy of the two catalogues. ONLY=variations shows how the result moves.
+2mrs: .venv/installed-camb
+	$(ONE_THREAD) $(BIN)/python -m paper.real $(ONLY)
+
 data: .venv/installed-dev
+	$(BIN)/python data/mock_survey.py surveys
 	$(BIN)/python data/linear_power.py data/mock_linear_power.txt
 	$(BIN)/velocisaurus-cobaya mock data/mock_linear_power.txt --f $(TRUE_F) -o chains/mock.npz --force
 	$(BIN)/velocisaurus-cobaya measure chains/mock.npz --box-size 1000 --k-edges 0:0.3:0.01 \
@@ -43,6 +71,10 @@ $(BIN)/python:
 	$(INSTALL) .
 	touch $@
 
+.venv/installed-camb: setup.cfg pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[camb]"
+	touch .venv/installed $@
+
 .venv/installed-dev: setup.cfg pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[dev]"
-	touch .venv/installed $@
+	touch .venv/installed .venv/installed-camb $@

@@ -26,7 +26,12 @@ PUBLISHED = {
     "pv": ("P + v", {"z01": "0.587 ± 0.011", "z11": "0.888 ± 0.010"}),
     "pvs": ("P + v + σ²", {"z01": "0.5842 ± 0.0076", "z11": "0.8917 ± 0.0083"}),
 }
-BEYOND = {"pvs_lpt": "P + v + σ², LPT", "pv_p11": "P + v + P11", "pvs_p11": "P + v + σ² + P11"}
+BEYOND = {
+    "pvs_lpt": "P + v + σ², LPT",
+    "pv_p11": "P + v + P11",
+    "pvs_p11": "P + v + σ² + P11",
+    "tightest": "all four, from k = 0.005",
+}
 
 
 def abacus_folder() -> Path:

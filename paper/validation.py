@@ -107,6 +107,10 @@ def rows(tag: str, z: float, path: Path) -> Iterator[tuple[str, str]]:
         _single_boxes(base, z, **here, binning="lattice", k_min=0.005),
     )
     yield "single boxes, with P11", _single_boxes(f"{base}_p11", z, **here)
+    yield (
+        "single boxes, all four from k = 0.005",
+        _single_boxes(f"abacus_{tag}_tightest", z, **here),
+    )
     fitted = ("P0", "P2", "v1", "sigma2_0", "sigma2_2", "P11_0", "P11_2")
     for what, cuts in (("0.1", {"k_max": dict.fromkeys(fitted, 0.1)}), ("the paper's cuts", {})):
         yield (

@@ -14,7 +14,9 @@ from .models.lpt import LPT
 if TYPE_CHECKING:
     from .components.abacus import AbacusSummit
     from .components.likelihood import PairwiseVelocityLikelihood
+    from .components.surrogate import Surrogate
     from .components.theory import VelocityEFT
+    from .survey.survey import Survey
 
 __all__ = [
     "EPT",
@@ -25,13 +27,17 @@ __all__ = [
     "InputWarning",
     "PairwiseVelocityLikelihood",
     "RangeError",
+    "Surrogate",
+    "Survey",
     "VelocityEFT",
     "measure",
 ]
 
-_COMPONENTS = {
+_ON_DEMAND = {
     "AbacusSummit": "components.abacus",
     "PairwiseVelocityLikelihood": "components.likelihood",
+    "Surrogate": "components.surrogate",
+    "Survey": "survey.survey",
     "VelocityEFT": "components.theory",
 }
 
@@ -39,7 +45,7 @@ sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:
-    """Import Cobaya only for those who ask for one of its components."""
-    if name not in _COMPONENTS:
+    """Import Cobaya, and the survey pipeline, only for those who ask for them."""
+    if name not in _ON_DEMAND:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_COMPONENTS[name]}", __name__), name)
+    return getattr(import_module(f".{_ON_DEMAND[name]}", __name__), name)

@@ -1,4 +1,4 @@
-"""Mock tracers with second-order Lagrangian displacements and velocities.
+"""Mock tracers in a box, moved by an N-body run or by second-order LPT:
 
     x = q + Ψ1 + Ψ2,      u = f (Ψ1 + 2 Ψ2) + random motions
 
@@ -6,21 +6,20 @@ Tracers are a Poisson sample of the Lagrangian grid with weight exp((b1 − 1) �
 the smoothed linear density. That is a local Lagrangian bias whose linear term is exact. They
 start on the grid points, so no interpolation damps the fields.
 
-One-loop models also hold third-order displacements. Without them a fit comes out low in f, by
+One-loop models also hold third-order displacements. Without them LPT's fit is low in f, by
 about 1% at z = 0.5 and in proportion to the linear spectrum.
 """
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
-from scipy import fft
 
 from ..core import checks, memory
+from ..core.background import Background
 from ..core.errors import InputError
 from ..core.types import Array
-
-_SMOOTHING = 5.0  # R, in Mpc/h
+from . import nbody
+from .initial import LinearField
 
 
 def mock(
@@ -32,11 +31,12 @@ def mock(
     sigma_v: float = 1.5,
     n_grid: int = 192,
     seed: int = 0,
+    steps: int | None = None,
 ) -> tuple[Array, Array]:
     """Positions and velocities, each (objects, 3) in Mpc/h.
 
     linear: P(k) at the tracers' redshift. density: in (h/Mpc)³. sigma_v: the rms of the random
-    motions along each axis, in Mpc/h.
+    motions along each axis, in Mpc/h. steps: of an N-body run, in place of second-order LPT.
     """
     f, sigma_v = checks.number("f", f, least=0), checks.number("sigma_v", sigma_v, least=0)
     box_size, density = checks.positive("box_size", box_size), checks.positive("density", density)
@@ -44,34 +44,26 @@ def mock(
     rng = np.random.default_rng(checks.count("seed", seed, least=0))
     objects = density * box_size**3
     what = f"A mock of {objects:.3g} objects with n_grid = {n}"
-    memory.require(100 * n**3 + 150 * objects, what, "Lower n_grid, density or box_size.")
+    steps = None if steps is None else checks.count("steps", steps)
+    per_point = 100 if steps is None else nbody.BYTES_PER_PARTICLE
+    memory.require(per_point * n**3 + 150 * objects, what, "Lower n_grid, density or box_size.")
     if objects < 10:
         raise InputError(f"The box would hold {objects:.2g} objects. Raise density or box_size.")
 
-    axis = 2 * np.pi * fft.fftfreq(n, box_size / n)
-    k = np.meshgrid(axis, axis, np.abs(axis[: n // 2 + 1]), indexing="ij", sparse=True)
-    k2 = k[0] ** 2 + k[1] ** 2 + k[2] ** 2
-    inside = (k2 > 0) & (k2 < (np.pi * n / box_size) ** 2 * (1 - 1e-9))
-    inverse = np.divide(1, k2, out=np.zeros_like(k2), where=inside)
-
-    def field(modes: Array) -> Array:
-        return fft.irfftn(modes, (n, n, n)).ravel()
-
-    delta = fft.rfftn(rng.standard_normal((n, n, n))) * inside
-    delta[inside] *= np.sqrt(linear(np.sqrt(k2[inside])) * (n / box_size) ** 3)
-    weight = np.exp((b1 - 1) * field(delta * np.exp(-k2 * _SMOOTHING**2 / 2)))
+    field = LinearField(linear, box_size, n, rng)
+    weight = np.exp((b1 - 1) * field.smoothed())
     sites = np.repeat(np.arange(n**3), rng.poisson(objects * weight / weight.sum()))
+    if steps is None:
+        first, second = np.array(
+            [(a[sites], b[sites]) for a, b in field.displacements()]
+        ).transpose(1, 2, 0)
+        positions, motions = field.sites(sites) + first + second, first + 2 * second
+    else:
+        particles = nbody.evolve(field, _universe_with(f), 0.0, steps)
+        positions, motions = (values[:, sites].T.astype(float) for values in particles)
+    return positions % box_size, f * motions + sigma_v * rng.standard_normal(motions.shape)
 
-    potential = delta * inverse
-    stretch = [field(k[i] ** 2 * potential) for i in range(3)]
-    source = np.zeros(n**3)
-    for i, j in combinations(range(3), 2):
-        source += stretch[i] * stretch[j] - field(k[i] * k[j] * potential) ** 2
-    second_potential = 3 / 7 * fft.rfftn(source.reshape(n, n, n)) * inverse
-    first, second = (
-        np.column_stack([field(1j * k[i] * modes)[sites] for i in range(3)])
-        for modes in (potential, second_potential)
-    )
-    start = np.column_stack(np.unravel_index(sites, (n, n, n))) * (box_size / n)
-    velocities = f * (first + 2 * second) + sigma_v * rng.standard_normal(first.shape)
-    return (start + first + second) % box_size, velocities
+
+def _universe_with(f: float) -> Background:
+    """Flat ΛCDM with about this growth rate today. At fixed D, little depends on that."""
+    return Background(float(np.clip(f ** (1 / 0.55), 0.1, 1)))

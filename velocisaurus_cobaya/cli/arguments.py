@@ -1,4 +1,4 @@
-"""The command's arguments. The work is in `commands`."""
+"""The command's arguments. The work is in `commands` and `surveys`."""
 
 import argparse
 import inspect
@@ -13,7 +13,7 @@ from ..catalogues.mock import mock
 from ..core.errors import InputError, InputWarning
 from ..core.version import __version__
 from ..io.catalogues import POSITIONS, VELOCITIES
-from . import commands
+from . import commands, surveys
 
 _AH_HELP = "km/s per Mpc/h, 100 E(z)/(1+z), if the velocities are in km/s"
 
@@ -69,6 +69,9 @@ def _mock(parser: argparse.ArgumentParser) -> None:
         n_grid="Lagrangian grid points a side",
         seed="of the random numbers",
     )
+    parser.add_argument(
+        "--steps", type=int, help="of a particle-mesh N-body run, such as 12 (default: LPT)"
+    )
 
 
 def _covariance(parser: argparse.ArgumentParser) -> None:
@@ -107,6 +110,23 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _survey(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("description", help="the survey's YAML file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="to fill")
+    parser.add_argument("--jobs", type=int, help="threads that make mocks (default: one a core)")
+    parser.add_argument("--quiet", action="store_true", help="no progress bars")
+
+
+def _calibrate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run_file", metavar="FIT.yaml")
+    parser.add_argument(
+        "--mocks", nargs="+", metavar="GLOB", help="tables (default: those of the covariance)"
+    )
+    parser.add_argument("--truth", metavar="fz=VALUE", help="default: what the mocks record")
+    parser.add_argument("-o", "--output", type=Path, metavar="TABLE", help="of each mock's fit")
+    parser.add_argument("--quiet", action="store_true", help="no progress bar")
+
+
 def _init(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
 
@@ -119,6 +139,8 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for run, add_arguments, writes_one_file in (
         (commands.init, _init, False),
+        (surveys.survey, _survey, False),
+        (surveys.calibrate, _calibrate, False),
         (commands.measure, _measure, True),
         (commands.mock, _mock, True),
         (commands.covariance, _covariance, True),
@@ -147,4 +169,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (InputError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
+        except KeyboardInterrupt:
+            return 130
     return 0

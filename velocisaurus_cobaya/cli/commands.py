@@ -95,15 +95,16 @@ def measure(arguments: Namespace) -> None:
 
 
 def mock(arguments: Namespace) -> None:
-    """Make a catalogue of biased tracers with second-order LPT, from a linear spectrum."""
+    """Make a catalogue of biased tracers, by second-order LPT or N-body, from a linear spectrum."""
     path = files.locate("linear_power", arguments.linear_power)
     _check_output(arguments, [path])
     catalogue_files.check_output_name(arguments.output)
-    names = ("f", "box_size", "density", "b1", "sigma_v", "n_grid", "seed")
+    names = ("f", "box_size", "density", "b1", "sigma_v", "n_grid", "seed", "steps")
     positions, velocities = make_mock(
         Template.read("linear_power", path).spectrum, **{n: getattr(arguments, n) for n in names}
     )
-    catalogue_files.write_catalogue(arguments.output, positions, velocities)
+    notes = {TRUE_F: arguments.f} if arguments.steps else {}
+    catalogue_files.write_catalogue(arguments.output, positions, velocities, notes)
     print(f"Wrote {len(positions)} objects, with velocities in Mpc/h, to {arguments.output}")
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..io.files import check_writable
 
-_CONTENT = {"yamls": "*.yaml", "likelihoods": "*.yaml", "data": "*.txt"}
+_CONTENT = {"yamls": "*.yaml", "likelihoods": "*.yaml", "data": "*.txt", "surveys": "*.*"}
 
 
 def _source() -> Path:

@@ -10,7 +10,7 @@ from ..core.background import Geometry
 from ..core.spectrum import tamed
 from ..core.types import Array
 
-_COLD_MATTER = ("delta_nonu", "delta_nonu")  # galaxies trace the CDM and baryons
+COLD_MATTER = ("delta_nonu", "delta_nonu")  # galaxies trace the CDM and baryons
 _GROWTH_K = 0.2  # h/Mpc: where f = −½ dlnP/dln(1+z) is taken
 _STEP = 0.02  # in z, for that derivative
 
@@ -39,7 +39,7 @@ def requirements(redshifts: Collection[float], k_max: float) -> dict[str, Any]:
         "z": np.concatenate([_around(z) for z in redshifts]),
         "k_max": k_max,
         "nonlinear": False,
-        "vars_pairs": [_COLD_MATTER],
+        "vars_pairs": [COLD_MATTER],
     }
     return {
         _Explained("Pk_grid"): grid,
@@ -48,21 +48,26 @@ def requirements(redshifts: Collection[float], k_max: float) -> dict[str, Any]:
     }
 
 
+def log_power_near(grid: tuple[Array, Array, Array], z: float) -> tuple[Array, Any]:
+    """From Cobaya's Pk_grid: k, and ln P as a spline in ln(1 + z) that holds around z.
+
+    CAMB returns the redshifts that were asked for, and CLASS a grid of its own.
+    """
+    k, redshifts, power = grid
+    usable = (power > 0).all(axis=0)  # not so at the curvature radius
+    nearest = np.argsort(np.abs(redshifts - z))[:8]
+    nearest = nearest[np.argsort(redshifts[nearest])]
+    logs, degree = np.log(power[nearest][:, usable]), min(3, len(nearest) - 1)
+    return k[usable], make_interp_spline(np.log1p(redshifts[nearest]), logs, k=degree)
+
+
 def linear_theory(provider: Any, z: float) -> Linear:
     """The current cosmology at z, in h-units."""
     hubble_today, hubble = (provider.get_Hubble(x).item() for x in (0.0, z))
     h = hubble_today / 100
     distance = provider.get_angular_diameter_distance(z).item() * (1 + z) * h
 
-    # CAMB returns the redshifts that were asked for, and CLASS a grid of its own.
-    k, redshifts, power = provider.get_Pk_grid(_COLD_MATTER, nonlinear=False)
-    usable = (power > 0).all(axis=0)  # not so at the curvature radius
-    k, power = k[usable], power[:, usable]
-    nearest = np.argsort(np.abs(redshifts - z))[:8]
-    nearest = nearest[np.argsort(redshifts[nearest])]
-    log_power = make_interp_spline(
-        np.log1p(redshifts[nearest]), np.log(power[nearest]), k=min(3, len(nearest) - 1)
-    )
+    k, log_power = log_power_near(provider.get_Pk_grid(COLD_MATTER, nonlinear=False), z)
     times = np.log1p(_around(z))
     history = CubicSpline(np.log(k / h), log_power(times), axis=1)(np.log(_GROWTH_K))
     growth_rate = -float(CubicSpline(times, history)(np.log1p(z), 1)) / 2

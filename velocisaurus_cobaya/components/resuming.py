@@ -28,7 +28,7 @@ from .reporting import StopRun
 
 _MARKER = "r1"
 _DIGITS = 12
-_UNCOMPARED = {"path", "params", *Likelihood.get_defaults()}
+_UNCOMPARED = {"path", "cache", "params", *Likelihood.get_defaults()}
 
 _BOOKKEEPING = {"version", "speed", "stop_at_error", "input_params", "output_params", "path"}
 
@@ -75,7 +75,7 @@ def same_posterior(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
 
 class _OwnOptions:
     def __get__(self, instance: Any, owner: type["Resumable"]) -> list[str]:
-        return ["version", "path", "params", "speed", *owner.compared_defaults()]
+        return ["version", "path", "cache", "params", "speed", *owner.compared_defaults()]
 
 
 class Resumable(CobayaComponent):

@@ -61,7 +61,7 @@ def label(latex: str, prefix: str) -> str:
 
 
 def default_parameters(params: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """The class's `params`, as the options `prefix`, `growth_rate`, `tracers` and `z` change them."""
+    """The class's `params`, as `prefix`, `growth_rate`, `tracers` and `z` change them."""
     result = copy.deepcopy(dict(params))
     if options["growth_rate"] == "cosmology":
         result["fz"] = {"derived": True, "latex": result["fz"]["latex"]}

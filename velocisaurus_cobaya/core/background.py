@@ -157,6 +157,9 @@ class Background:
         size, momentum = solution.sol(np.log(a))
         return size, momentum / (a**2 * cold.hubble(1 / a - 1) * size)
 
+    def growth_rate(self, z: float) -> float:
+        return float(self.growth(np.array([1 / (1 + z)]))[1][0])
+
 
 def fiducial_geometry(fiducial: Any, z: float) -> Geometry:
     background = Background.of(fiducial)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from . import checks
-from .errors import InputError
+from .background import typical_growth
+from .errors import InputError, warn
 from .nodes import LOG_GRID, LOG_GRID_STEP
 from .types import Array
 
@@ -18,30 +19,44 @@ _FINEST_STEP = 0.004  # in ln k: denser tables are thinned, since more points on
 _STEEPEST_RISE = 3.0  # the loop integrals diverge for power laws much outside 0 < n < 3 at low k
 
 
-class Spectrum:
+def top_hat_rms(k: Array, p: Array, step: float, radius: float) -> float:
+    """Of a field with the spectrum p, at wavenumbers `step` apart in ln k."""
+    x = radius * k
+    window = 3 * (np.sin(x) - x * np.cos(x)) / x**3
+    return float(np.sqrt(np.sum(k**3 * p * window**2) * step / (2 * np.pi**2)))
+
+
+class PowerLaws:
     """A cubic spline of ln P in ln k, continued as a power law through each end's two points."""
 
-    def __init__(self, k: ArrayLike, p: ArrayLike, name: str = "the linear spectrum") -> None:
-        self.name = name
-        k, p = checks.numbers(f"k of {name}", k), checks.numbers(name, p)
-        _check_table(k, p, name)
+    def __init__(self, k: Array, p: Array) -> None:
         log_k = np.log(k)
         kept = np.diff(log_k // _FINEST_STEP, append=np.inf) > 0
         kept[0] = True
         self._spline = CubicSpline(log_k[kept], np.log(p[kept]))
         self._slopes = [np.log(p[i] / p[j]) / np.log(k[i] / k[j]) for i, j in ((1, 0), (-1, -2))]
-        if not -1 < self._slopes[0] < _STEEPEST_RISE or self._slopes[1] > 0:
-            raise InputError(
-                f"{name} goes as k^{self._slopes[0]:.2g} at its start and k^{self._slopes[1]:.2g}"
-                " at its end, where it is continued as a power law. It should rise and then fall:"
-                " give P(k), not k³P(k) or a transfer function, with enough digits."
-            )
 
     def __call__(self, k: Array) -> Array:
         log_k = np.log(k)
         inside = np.clip(log_k, self._spline.x[0], self._spline.x[-1])
         slope = np.where(log_k < inside, *self._slopes)
         return np.exp(self._spline(inside) + slope * (log_k - inside))
+
+
+class Spectrum(PowerLaws):
+    """A linear spectrum in h-units, checked for what the loop integrals need."""
+
+    def __init__(self, k: ArrayLike, p: ArrayLike, name: str = "the linear spectrum") -> None:
+        self.name = name
+        k, p = checks.numbers(f"k of {name}", k), checks.numbers(name, p)
+        _check_table(k, p, name)
+        super().__init__(k, p)
+        if not -1 < self._slopes[0] < _STEEPEST_RISE or self._slopes[1] > 0:
+            raise InputError(
+                f"{name} goes as k^{self._slopes[0]:.2g} at its start and k^{self._slopes[1]:.2g}"
+                " at its end, where it is continued as a power law. It should rise and then fall:"
+                " give P(k), not k³P(k) or a transfer function, with enough digits."
+            )
 
     def cut(self, k: Array, k_cut: float) -> Array:
         """The spectrum times exp(−(k/k_cut)²), as the models use it."""
@@ -50,10 +65,17 @@ class Spectrum:
 
     @cached_property
     def sigma8(self) -> float:
-        x = 8 * LOG_GRID
-        window = 3 * (np.sin(x) - x * np.cos(x)) / x**3
-        variance = np.sum(LOG_GRID**3 * self(LOG_GRID) * window**2) * LOG_GRID_STEP / (2 * np.pi**2)
-        return float(np.sqrt(variance))
+        return top_hat_rms(LOG_GRID, self(LOG_GRID), LOG_GRID_STEP, 8)
+
+    def check_amplitude(self, z: float) -> None:
+        """Warn if σ8 is far from that of any plausible universe."""
+        expected = typical_growth(z)[1]
+        if not 0.72 < self.sigma8 / expected < 1.35:
+            warn(
+                f"σ8 of {self.name} is {self.sigma8:.2f}, where about {expected:.2f} is"
+                f" usual at z = {z:g}. Check the units, as P must be in (Mpc/h)³ and not Mpc³, and"
+                " that the spectrum times growth_factor² is the one at this redshift."
+            )
 
 
 def tamed(k: Array, p: Array) -> tuple[Array, Array]:

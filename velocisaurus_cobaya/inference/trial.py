@@ -77,11 +77,13 @@ class Trial:
             ends = [self._solve(peak.point + sign * step).log_determinant for sign in (-1, 1)]
         except RangeError:
             return
-        if abs(ends[1] - ends[0]) / 0.04 < 0.15:  # the shift in errors, to first order
+        if abs(ends[1] - ends[0]) / 0.04 < 0.2:  # the shift in errors, to first order
             return
         sampler = Sampler(self._log_posteriors, peak, spread=1.3)
-        for _ in range(3):
+        for _ in range(4):
             sampler.add(200 * len(self._free))
+            if sampler.effective_sizes().min() > 200:
+                break
         f, weights = sampler.points[:, place], sampler.weights()
         profiled, marginalized = f @ weights
         errors = np.sqrt(f**2 @ weights - (f @ weights) ** 2)

@@ -67,6 +67,15 @@ def read(option: str, path: Path) -> Tabulated:
     return Tabulated(str(path), k[::step], p[::step], z)
 
 
+def of_arrays(option: str, value: Any) -> Tabulated:
+    """From a pair (k, P), or an array with those two columns."""
+    values = checks.numbers(option, value)
+    if values.ndim != 2 or 2 not in values.shape:
+        raise InputError(f"{option} must be a file, a cosmology, or a pair of arrays (k, P).")
+    k, p = values if len(values) == 2 else values.T
+    return Tabulated("the given arrays", k, p)
+
+
 def compute(option: str, cosmology: Mapping[str, Any], z: float) -> Tabulated:
     """CAMB's spectrum of CDM and baryons."""
     try:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.background import typical_growth
 from ..core.errors import warn
 from ..core.spectrum import Spectrum
 from ..core.types import Array
@@ -55,13 +54,7 @@ class Template:
                 f"The baryon oscillations of {name} have a scale of {scale:.0f}, where about"
                 " 100 Mpc/h is usual. Check the units: k must be in h/Mpc, not 1/Mpc."
             )
-        expected = typical_growth(z)[1]
-        if not 0.72 < self.spectrum.sigma8 / expected < 1.35:
-            warn(
-                f"σ8 of {name} is {self.spectrum.sigma8:.2f}, where about {expected:.2f} is usual"
-                f" at z = {z:g}. Check the units, as P must be in (Mpc/h)³ and not Mpc³, and that"
-                " the spectrum times growth_factor² is the one at this redshift."
-            )
+        self.spectrum.check_amplitude(z)
 
 
 def smoothing_shape(option: Any, folder: Path, z: float = 0.0) -> Callable[[Array], Array]:

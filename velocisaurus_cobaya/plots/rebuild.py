@@ -51,11 +51,13 @@ def _block(found: type[Resumable], recorded: Mapping[str, Any]) -> dict[str, Any
 def _theory_block(name: str, recorded: Mapping[str, Any]) -> tuple[str, dict[str, Any]] | None:
     if found := _our_class(name, recorded, VelocityEFT):
         return name, _block(found, recorded)
-    if "external" in recorded:
-        return None
     if (recorded.get("class") or name).rpartition(".")[2] == "Surrogate":
         # It would be fitted anew for these priors. The code itself is quicker for a few points.
-        return recorded["code"], {"extra_args": recorded.get("extra_args") or {}}
+        return recorded["code"], {
+            key: recorded[key] for key in ("extra_args", "path") if recorded[key]
+        }
+    if "external" in recorded:
+        return None
     return name, {key: value for key, value in recorded.items() if key not in _ASSIGNED}
 
 

@@ -1,32 +1,18 @@
 """Everything that `velocisaurus-cobaya plot` prints and draws."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
-from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from ..core import checks
 from ..core.errors import InputError
-from ..io import files
 from .best_fit import BestFit
 from .chains import Chain
 from .covariance import covariance_figure
 from .posterior import Posterior, table, triangle_figure
 from .rebuild import Rebuilt
 from .spectra import fit_figure, wiggle_figure
-
-DPI = 110
-
-
-def save(figure: Figure, path: Path, force: bool) -> Path:
-    """Without `force` an existing file is kept, and this one gets the next free number."""
-    target = path if force else files.unused_name(path)
-    files.check_writable(target, force)
-    with files.writing(target) as scratch:
-        figure.savefig(scratch, dpi=DPI, bbox_inches="tight")
-    pyplot.close(figure)
-    return target
+from .style import save as save
 
 
 def _by_data(fits: Sequence[BestFit]) -> list[list[BestFit]]:

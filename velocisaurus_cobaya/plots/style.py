@@ -1,16 +1,20 @@
 """What all figures share."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from ..core.statistics import STATISTICS
+from ..io import files
 
 # Okabe and Ito's colours, which survive colour blindness. Line styles differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINES = ("-", "--", ":", "-.")
+DPI = 110
 K_LABEL = r"$k$ [$h$/Mpc]"
 
 
@@ -46,3 +50,13 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], **plac
     drawn = figure.legend(handles, ["-"] * len(labels), frameon=False, **placement)
     for text, label in zip(drawn.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)
+
+
+def save(figure: Figure, path: Path, force: bool) -> Path:
+    """Without `force` an existing file is kept, and this one gets the next free number."""
+    target = path if force else files.unused_name(path)
+    files.check_writable(target, force)
+    with files.writing(target) as scratch:
+        figure.savefig(scratch, dpi=DPI, bbox_inches="tight")
+    pyplot.close(figure)
+    return target

@@ -1,0 +1,156 @@
+"""A Cobaya theory that stands in for CAMB or CLASS: a polynomial, fitted over the priors."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cobaya.theories.cosmo.boltzmannbase import H_units_conv_factor
+from cobaya.theory import Theory
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.types import Array
+from ..io import files
+from . import surrogate_training as training
+from .reporting import Rejections, StopRun, reported
+from .resuming import Resumable
+from .surrogate_code import OF_REDSHIFT, Code, Wanted, power_name
+
+_TOTAL_MATTER = ("delta_tot", "delta_tot")
+_DERIVED = ("rdrag", "rs_drag", "omegam", "Omega_m", "sigma8", "H0")
+# What only the codes themselves give. Claiming these lets us say so.
+_LACKING = (
+    *("Cl", "unlensed_Cl", "lensed_scal_Cl", "source_Cl", "Pk_interpolator", "sigma_R"),
+    *("Omega_b", "Omega_cdm", "Omega_nu_massive", "angular_diameter_distance_2", "CAMBdata"),
+    *("CLASS_background", "CLASS_thermodynamics", "CLASS_primordial", "CLASS_perturbations"),
+)
+
+
+class Surrogate(Resumable, Theory):
+    """The linear spectrum and the background of a Boltzmann code, without calling it each step."""
+
+    file_base_name = "surrogate"
+
+    code: str
+    extra_args: Any
+    cache: Any
+    path: str | None
+
+    def initialize(self) -> None:
+        with reported(self.log):
+            self.check_version()
+            checks.choice("code", self.code, ("camb", "classy"))
+            if not isinstance(self.extra_args or {}, Mapping):
+                raise InputError(f"extra_args must be a mapping, not {self.extra_args!r}.")
+            if self.cache is not None and not files.is_name(self.cache):
+                raise InputError(f"cache must be the name of a folder, not {self.cache!r}.")
+        self._wanted, self._rejections, self._left_domain = Wanted(), Rejections(self), False
+
+    def get_allow_agnostic(self) -> bool:
+        return True
+
+    def get_can_provide(self) -> list[str]:
+        return list(_LACKING)
+
+    def get_can_provide_params(self) -> list[str]:
+        return list(_DERIVED)
+
+    def get_can_support_params(self) -> list[str]:
+        return ["H0"]  # as the codes do, even if a likelihood takes it too
+
+    def must_provide(self, **requirements: Any) -> None:
+        super().must_provide(**requirements)
+        with reported(self.log):
+            for name, request in requirements.items():
+                self._want(str.__str__(name), request)
+
+    def _want(self, name: str, request: Any) -> None:
+        if name in OF_REDSHIFT:
+            self._wanted.at(name, request["z"])
+        elif name == "Pk_grid" and not np.any(request.get("nonlinear", True)):
+            pairs = request.get("vars_pairs") or [_TOTAL_MATTER]
+            for pair in [pairs] if isinstance(pairs[0], str) else pairs:
+                self._wanted.power(tuple(sorted(pair)), request["z"], float(request["k_max"]))
+        elif request is None and (name in self.output_params or name not in _LACKING):
+            self._wanted.derived = sorted({*self._wanted.derived, name})
+        else:
+            raise InputError(
+                f"Surrogate has no {'non-linear ' * (name == 'Pk_grid')}{name}: it gives linear"
+                " spectra, distances, H, fσ8 and derived parameters. For this run, use"
+                f" {self.code} itself in its place."
+            )
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        constants = provider.model.parameterization.constant_params()
+        fixed = {name: constants[name] for name in sorted(self.input_params) if name in constants}
+        varying = sorted(set(self.input_params) - set(fixed))
+        self._wanted.complete()
+        extra_args = dict(self.extra_args or {})
+        block = {self.code: {"extra_args": extra_args, "path": self.path}}
+        self._code = Code(block, self.packages_path, fixed, varying, self._wanted)
+        with reported(self.log):
+            self._emulator = training.emulator_for(
+                self._code,
+                training.Domain(provider.model, varying),
+                [self.code, extra_args, fixed, varying],
+                Path(self.cache or training.default_cache()).expanduser(),
+                self.log,
+            )
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> bool:
+        x = np.array([params[name] for name in self._code.axes])
+        if self._emulator.covers(x):
+            smooth = self._emulator(x)
+        else:
+            if not self._left_domain:
+                self.log.warning(
+                    "Outside the fitted range at %s. Such points call %s.", params, self.code
+                )
+            self._left_domain = True
+            try:
+                smooth = self._code(params)
+            except InputError as error:
+                self._rejections.note(error)
+                return False
+        state["values"] = values = self._code.restored(smooth, params)
+        if want_derived:
+            state["derived"] = {name: values[name].item() for name in self.output_params}
+        return True
+
+    def get_param(self, p: str) -> float:
+        return self.current_state["values"][p].item()
+
+    def _at(self, name: str, z: Any) -> Array:
+        known = np.array(self._wanted.redshifts.get(name, ()))
+        found = np.abs(np.atleast_1d(z)[:, None] - known) < 1e-7
+        if not found.any(axis=1).all():
+            raise StopRun(self.log, "%s was not asked for at z = %s in get_requirements.", name, z)
+        return self.current_state["values"][name][found.argmax(axis=1)]
+
+    def get_Hubble(self, z: Any, units: str = "km/s/Mpc") -> Array:
+        return self._at("Hubble", z) * (
+            H_units_conv_factor[units] / H_units_conv_factor["km/s/Mpc"]
+        )
+
+    def get_angular_diameter_distance(self, z: Any) -> Array:
+        return self._at("angular_diameter_distance", z)
+
+    def get_comoving_radial_distance(self, z: Any) -> Array:
+        return self._at("comoving_radial_distance", z)
+
+    def get_fsigma8(self, z: Any) -> Array:
+        return self._at("fsigma8", z)
+
+    def get_sigma8_z(self, z: Any) -> Array:
+        return self._at("sigma8_z", z)
+
+    def get_Pk_grid(
+        self, var_pair: Any = _TOTAL_MATTER, nonlinear: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """k in 1/Mpc, z, and the linear P (z, k) in Mpc³."""
+        values, name = self.current_state["values"], power_name(tuple(sorted(var_pair)))
+        if nonlinear or name not in values:
+            raise StopRun(self.log, "Only the linear spectra in get_requirements are there.")
+        return values["k"], np.array(self._wanted.redshifts["Pk_grid"]), values[name]

@@ -1,0 +1,72 @@
+"""Polynomial fits of a slow, smooth function that returns named arrays."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ..core.types import Array
+
+Values = Mapping[str, Array]
+
+
+def term_count(axes: int, degree: int) -> int:
+    return math.comb(axes + degree, degree)
+
+
+def _basis(x: Array, box: Array, degrees: Array) -> Array:
+    """Chebyshev's, in ln x along the axes that stay well clear of 0. Shape (points, terms)."""
+    logarithmic = box[0] > 0.02 * box[1]
+    x, (low, high) = (np.where(logarithmic, np.log(np.maximum(v, 1e-300)), v) for v in (x, box))
+    each = chebvander(2 * (x - low) / (high - low) - 1, degrees.max(initial=0))
+    return each[:, np.arange(x.shape[1]), degrees].prod(axis=-1)
+
+
+@dataclass(frozen=True)
+class Emulator:
+    """Of the logarithm of each value that is always positive, and of the others as they are."""
+
+    box: Array  # (2, axes)
+    degrees: Array  # (terms, axes)
+    coefficients: Array  # (terms, values)
+    positive: Array  # (values,)
+    scale: Array  # (values,): the largest size of each
+    names: Array
+    ends: Array  # where each name's values end
+
+    @classmethod
+    def fit(cls, points: Array, values: Sequence[Values], box: Array, degree: int) -> "Emulator":
+        axes, names = points.shape[1], list(values[0])
+        products = itertools.combinations_with_replacement(range(axes + 1), degree)
+        degrees = np.array([np.bincount(p, minlength=axes + 1)[1:] for p in products])
+        table = np.array(
+            [np.concatenate([np.ravel(one[name]) for name in names]) for one in values]
+        )
+        positive, scale = (table > 0).all(axis=0), np.abs(table).max(axis=0)
+        table[:, positive] = np.log(table[:, positive])
+        coefficients = np.linalg.lstsq(_basis(points, box, degrees), table)[0]
+        ends = np.cumsum([np.size(values[0][name]) for name in names])
+        return cls(box, degrees, coefficients, positive, scale, np.array(names), ends)
+
+    def covers(self, x: Array) -> bool:
+        slack = 1e-9 * (self.box[1] - self.box[0])
+        return bool(np.all((x >= self.box[0] - slack) & (x <= self.box[1] + slack)))
+
+    def _named(self, flat: Array) -> dict[str, Array]:
+        return dict(zip(self.names.tolist(), np.split(flat, self.ends[:-1]), strict=True))
+
+    def __call__(self, x: Array) -> dict[str, Array]:
+        """The values, flattened."""
+        flat = _basis(x[None], self.box, self.degrees)[0] @ self.coefficients
+        return self._named(np.exp(flat, out=flat, where=self.positive))
+
+    def errors(self, x: Array, true: Values) -> dict[str, Array]:
+        """Relative to each value or, if it can be zero, to its largest size."""
+        exact = np.concatenate([np.ravel(true[name]) for name in self.names])
+        size = np.maximum(
+            np.where(self.positive, np.abs(exact), self.scale), 1e-12 * ~self.positive
+        )
+        return self._named(np.abs(np.concatenate(list(self(x).values())) - exact) / size)

@@ -1,0 +1,1 @@
+"""From a sky catalogue to measurements, a window and mocks."""

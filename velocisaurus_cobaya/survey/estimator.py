@@ -1,0 +1,159 @@
+"""The end-point estimator, with no box and no mesh. With r = x_j − x_i,
+
+    A P_ab,ℓ = (2ℓ+1) (−1)^⌊ℓ/2⌋ Σ_{i≠j} q_i^a q_j^b j̄_ℓ(r) L_ℓ(r̂·x̂_j)
+
+The kernel is tapered beyond the largest separation, so it has a Fourier series in a box that no
+pair wraps around. The sum over pairs is then one over that box's modes of
+
+    F_a^0 F_b^ℓ*,        F^ℓ(k) = Σ q L_ℓ(k̂·x̂) exp(−i k·x).
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial
+from scipy import sparse
+from scipy.special import spherical_jn
+
+from ..catalogues import fourier
+from ..core import memory
+from ..core.types import Array
+from .fields import Charges, Density, Field
+from .harmonics import MULTIPOLES, bin_kernel
+from .points import Points
+
+_SHORTEST, _TAPER = 300.0, 0.15  # Mpc/h, and a share of that. A steeper taper would leak.
+_BEYOND = 0.03  # h/Mpc: how far past the last bin the kernels reach
+_TOLERANCE = 1e-4
+_BYTES_PER_MODE = 600
+
+
+def spherical_harmonics(ell: int, direction: Array) -> Iterator[Array]:
+    """The 2ℓ+1 real ones, normed so that their products sum to L_ℓ of the cosine."""
+    x, y, z = direction.T
+    polynomial = Legendre.basis(ell).convert(kind=Polynomial)
+    yield polynomial(z)
+    turn = np.ones(len(z), dtype=complex)
+    for m in range(1, ell + 1):
+        turn *= x + 1j * y
+        height = math.sqrt(
+            2 * math.factorial(ell - m) / math.factorial(ell + m)
+        ) * polynomial.deriv(m)(z)
+        yield height * turn.real
+        yield height * turn.imag
+
+
+def extent(samples: Iterable[Points]) -> tuple[Array, Array, float]:
+    """The corners of the box that holds the points, and a bound on their separations."""
+    corners, depth = [], 0.0
+    for points in samples:
+        positions = points.positions
+        corners += [positions.min(axis=0), positions.max(axis=0)]
+        depth = max(depth, points.s.max())
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    return low, high, min(2 * depth, float(np.linalg.norm(high - low)))
+
+
+class Estimator:
+    """For catalogues within a box of these `sides`, whose points are at most `reach` apart."""
+
+    def __init__(self, edges: Array, sides: Array, reach: float) -> None:
+        self.edges, self._reach = edges, max(reach, _SHORTEST)
+        self._unit = 2 * np.pi / (sides + (1 + _TAPER) * self._reach)
+        k_max = edges[-1] + _BEYOND
+        highest = (k_max / self._unit).astype(int).tolist()
+        memory.require(
+            fourier.bytes_needed(highest, 0) + _BYTES_PER_MODE * 2.1 * math.prod(highest),
+            f"A survey {reach:.0f} Mpc/h across, measured up to k = {edges[-1]:g},",
+            "Lower the last of k_edges, or narrow z_range.",
+        )
+        self._modes = fourier.half_space(
+            highest, fourier.squared_lengths(highest, self._unit) < k_max**2
+        )
+        vectors = self._modes.T * self._unit
+        k = np.linalg.norm(vectors, axis=1)
+        self._directions = vectors / np.maximum(k, 1e-30)[:, None]
+
+        # Modes are shared between the two nearest of a fine grid in k, where the kernels are known.
+        step = 0.05 / self._reach
+        self._grid = step * np.arange(int(k_max / step) + 2)
+        below, above = np.divmod(k / step, 1)
+        mirrored = np.where(self._modes[2] > 0, 2.0, 1.0)
+        shares = np.column_stack([1 - above, above]) * mirrored[:, None]
+        places = (below.astype(int)[:, None] + [0, 1]).ravel()
+        self._to_grid = sparse.csc_array(
+            (shares.ravel(), places, 2 * np.arange(len(k) + 1)), shape=(len(self._grid), len(k))
+        )
+        self._kernels: dict[int, Array] = {}
+        self._randoms: dict[tuple[Field, int], Array] = {}
+
+    def _kernel(self, ell: int) -> Array:
+        """Shape (bins, grid): (2ℓ+1) (4π/V) ∫ dr r² T(r) j̄_ℓ(r) j_ℓ(kr)."""
+        step = 0.25 / self._grid[-1]
+        r = np.arange(step / 2, (1 + _TAPER) * self._reach, step)
+        taper = np.cos(np.pi / 2 * np.clip((r / self._reach - 1) / _TAPER, 0, 1)) ** 2
+        measure = step * r**2 * taper * np.prod(self._unit) / (2 * np.pi**2)
+        weighted = bin_kernel(ell, self.edges, r) * measure
+        parts = np.array_split(self._grid, len(self._grid) // 500 + 1)
+        return np.hstack([weighted @ spherical_jn(ell, np.outer(r, part)) for part in parts])
+
+    def _transforms(self, points: Points, charges: Sequence[Array], ells: Sequence[int]) -> Array:
+        """F^ℓ of each array of charges: shape (ℓ, charges, modes)."""
+        each = (
+            q * y
+            for ell in ells
+            for y in spherical_harmonics(ell, points.direction)
+            for q in charges
+        )
+        phases = (points.positions * self._unit).T
+        sums = fourier.sums(phases, each, self._modes, _TOLERANCE)
+        result = np.zeros((len(ells), len(charges), len(self._directions)), dtype=complex)
+        for total, ell in zip(result, ells, strict=True):
+            for y in spherical_harmonics(ell, self._directions):
+                for part in total:
+                    part += y * next(sums)
+        return result
+
+    @staticmethod
+    def _ells(order: int, statistics: Sequence[str]) -> list[int]:
+        """The F^ℓ of one field that these statistics need."""
+        wanted = [MULTIPOLES[name] for name in statistics]
+        first = {0 for multipole in wanted if multipole.fields[0] == order}
+        return sorted(first | {m.ell for m in wanted if m.fields[1] == order})
+
+    def prepare(self, fields: Mapping[int, Field], statistics: Sequence[str]) -> None:
+        """Do what all catalogues share. After this, `sums` changes nothing."""
+        for ell in {MULTIPOLES[name].ell for name in statistics} - self._kernels.keys():
+            self._kernels[ell] = self._kernel(ell)
+        field = fields.get(0)
+        ells = [ell for ell in self._ells(0, statistics) if (field, ell) not in self._randoms]
+        if field and ells:
+            charges = list(field.random_weights * field.modes(field.randoms.s).T)
+            found = self._transforms(field.randoms, charges, ells)
+            self._randoms |= {(field, ell): part for ell, part in zip(ells, found, strict=True)}
+
+    def sums(
+        self, fields: Mapping[int, Field], charges: Mapping[int, Charges], statistics: Sequence[str]
+    ) -> dict[str, Array]:
+        """A times each multipole, before the offset is taken out."""
+        self.prepare(fields, statistics)
+        transforms, self_pairs = {}, {}
+        for order, field in fields.items():
+            if not (ells := self._ells(order, statistics)):
+                continue
+            galaxies, q, fitted, _ = charges[order]
+            self_pairs[order] = q @ q
+            for ell, (part,) in zip(ells, self._transforms(galaxies, [q], ells), strict=True):
+                transforms[order, ell] = part
+            if isinstance(field, Density):
+                self_pairs[order] += fitted @ field.self_pairs @ fitted
+                for ell in ells:
+                    transforms[order, ell] -= fitted @ self._randoms[field, ell]
+        result = {}
+        for name in statistics:
+            (a, b), ell, _ = MULTIPOLES[name]
+            product = transforms[a, 0] * transforms[b, ell].conj()
+            power = product.imag if ell % 2 else product.real - (0 if ell else self_pairs[a])
+            result[name] = self._kernels[ell] @ (self._to_grid @ power)
+        return result

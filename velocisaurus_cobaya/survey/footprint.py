@@ -1,0 +1,114 @@
+"""Where on the sky a sample was observed."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.types import Array
+from ..io.healpix import read_mask
+from . import sky
+from .description import interval
+from .points import Points
+
+_SLACK = 1e-9  # degrees, so that the ends of a range are inside it
+_TRIALS = 200_000
+
+
+class Cuts:
+    """Ranges of ra and dec, a cut about the Galactic plane, and a mask."""
+
+    def __init__(self, option: str, given: Any, folder: Path) -> None:
+        known = checks.mapping(option, given or {}, ("ra", "dec", "galactic_cut", "mask"))
+        start, stop = interval(f"{option}: ra", known.get("ra", (0, 360)), ordered=False)
+        self._dec = interval(f"{option}: dec", known.get("dec", (-90, 90)))
+        self._cut = checks.number(f"{option}: galactic_cut", known.get("galactic_cut", 0), least=0)
+        if max(map(abs, self._dec)) > 90 or max(abs(start), abs(stop)) > 720:
+            raise InputError(f"{option}: ra and dec are in degrees, and dec lies from −90 to 90.")
+        self._start, self._width = start, min(stop - start + 360 * (stop < start), 360)
+        self._mask = None
+        if known.get("mask") is not None:
+            self._mask = read_mask(f"{option}: mask", known["mask"], folder)
+        trials, area = self._candidates(_TRIALS, np.random.default_rng(0))
+        self._passing = self._within_cuts(trials).mean() if area else 0.0
+        self.area = area * self._passing  # in steradians, times the completeness
+        if self._passing < 2e-3:
+            raise InputError(f"{option} leaves almost no sky. Check that its cuts overlap.")
+
+    def _within_cuts(self, direction: Array) -> Array:
+        ra, dec = sky.angles(direction)
+        inside = (ra - self._start + _SLACK) % 360 <= self._width + 2 * _SLACK
+        inside &= (dec >= self._dec[0] - _SLACK) & (dec <= self._dec[1] + _SLACK)
+        if self._cut:
+            height = np.abs(direction @ sky.galactic_axes()[2])
+            inside &= height >= np.sin(np.radians(min(self._cut, 90) - _SLACK))
+        return inside
+
+    def _candidates(self, count: int, rng: np.random.Generator) -> tuple[Array, float]:
+        """Directions that follow the mask or fill the ranges, and the area that they cover."""
+        if (mask := self._mask) is None:
+            low, high = np.sin(np.radians(self._dec))
+            dec = np.degrees(np.arcsin(rng.uniform(low, high, count)))
+            ra = self._start + self._width * rng.random(count)
+            return sky.unit_vectors(ra, dec), float(np.radians(self._width) * (high - low))
+        from astropy_healpix import healpix_to_xyz
+
+        chosen = rng.choice(len(mask.values), count, p=mask.values / mask.values.sum())
+        dx, dy = rng.random((2, count))
+        direction = np.column_stack(healpix_to_xyz(chosen, mask.nside, dx, dy, mask.ordering))
+        if mask.frame == "galactic":
+            direction = direction @ sky.galactic_axes()
+        return direction, float(4 * np.pi * mask.values.mean())
+
+    def completeness(self, direction: Array) -> Array:
+        inside = self._within_cuts(direction).astype(float)
+        if (mask := self._mask) is None:
+            return inside
+        if mask.frame == "galactic":
+            direction = direction @ sky.galactic_axes().T
+        return inside * mask.values[sky.pixels(direction, mask.nside, mask.ordering)]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        found: list[Array] = []
+        while (lacking := count - sum(map(len, found))) > 0:
+            trials = self._candidates(min(int(1.05 * lacking / self._passing) + 10, 10**6), rng)[0]
+            found.append(trials[self._within_cuts(trials)])
+        return np.concatenate(found)[:count]
+
+
+class Coverage:
+    """The part of the sky that the user's randoms cover."""
+
+    def __init__(self, randoms: Points) -> None:
+        self._tree = KDTree(randoms.direction)
+        # The distance to a tenth neighbour gives the density on the sky, wherever the edges are.
+        reach = self._tree.query(randoms.direction[:: len(randoms) // 5000 + 1], [11])[0]
+        self.area = float(len(randoms) * np.pi * np.median(reach) ** 2 / 9.67)
+        self._gap = 1.3 * float(np.quantile(reach, 0.95))
+
+    def completeness(self, direction: Array) -> Array:
+        distance = self._tree.query(direction, distance_upper_bound=self._gap)[0]
+        return np.isfinite(distance).astype(float)
+
+
+def check_filled(option: str, galaxies: Points, randoms: Points, area: float) -> None:
+    """Empty parts of a footprint would be measured as enormous clustering."""
+    nside = sky.nside_below(len(galaxies) / 25 * 4 * np.pi / area)
+    seen, share = (
+        np.bincount(sky.pixels(points.direction, nside), minlength=12 * nside**2)
+        for points in (galaxies, randoms)
+    )
+    expected = share * len(galaxies) / len(randoms)
+    empty = (expected > 10) & (seen < 0.03 * expected)
+    if (fraction := expected[empty].sum() / len(galaxies)) > 0.06:
+        worst = sky.pixels(randoms.direction, nside) == np.where(empty, expected, 0).argmax()
+        ra, dec = sky.angles(randoms.direction[worst].mean(axis=0))
+        raise InputError(
+            f"{option}: the objects do not fill the footprint. At least {fraction:.0%} of it is"
+            f" empty, as around ra = {ra:.0f}°, dec = {dec:.0f}°. Give the sky that was observed,"
+            " as footprint (ra, dec, galactic_cut or a mask) or as randoms, and check whether the"
+            " angles are equatorial or Galactic."
+        )

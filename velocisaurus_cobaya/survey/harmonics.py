@@ -1,0 +1,97 @@
+"""The multipoles of a survey, and what each is between two lines of sight.
+
+For a pair with r = x_2 − x_1, let m1 = r̂·x̂_1, m2 = r̂·x̂_2 and c = x̂_1·x̂_2. Field 0 is the
+density and field 1 the momentum. Then, exactly in linear theory and at any angle,
+
+    ξ_ab(x_1, x_2) = Σ_multipoles Σ_n (−1)^⌊n/2⌋ H_n ∫ dk k² P(k) j_n(kr) / 2π²
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import spherical_jn
+
+from ..core.types import Array
+
+Fields = tuple[int, int]
+Term = tuple[str, int]  # a multipole of the model, and the degree n of one of its harmonics
+
+
+def _hexadecapole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
+    sigma = (m1 * m1 + m2 * m2) / 2
+    h0 = (1 + 2 * c * c) / 15
+    h2 = (2 * sigma + 4 * c * m1 * m2 - 10 * h0) / 7
+    return {
+        0: (35 * h0 - 7) / 8,
+        2: (35 * h2 - 30 * sigma + 10) / 8,
+        4: 35 * ((m1 * m2) ** 2 - h0 - h2) / 8,
+    }
+
+
+def _octopole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
+    h1 = (m2 + 2 * c * m1) / 5
+    return {1: (5 * h1 - 3 * m2) / 2, 3: 5 * (m1 * m1 * m2 - h1) / 2}
+
+
+class Multipole(NamedTuple):
+    fields: Fields
+    ell: int
+    harmonics: Callable[[Array, Array, Array], dict[int, Array]]  # {n: H_n} of (m1, m2, c)
+
+
+MULTIPOLES = {
+    "P0": Multipole((0, 0), 0, lambda m1, m2, c: {0: np.ones_like(c)}),
+    "P2": Multipole((0, 0), 2, lambda m1, m2, c: {2: 0.75 * (m1 * m1 + m2 * m2) - 0.5}),
+    "P4": Multipole((0, 0), 4, _hexadecapole),
+    "P01_1": Multipole((0, 1), 1, lambda m1, m2, c: {1: m2}),
+    "P01_3": Multipole((0, 1), 3, _octopole),
+    "P11_0": Multipole((1, 1), 0, lambda m1, m2, c: {0: c}),
+    "P11_2": Multipole((1, 1), 2, lambda m1, m2, c: {2: (3 * m1 * m2 - c) / 2}),
+}
+
+
+def phase(ell: int) -> int:
+    """The real or, for odd ℓ, the imaginary part of i^ℓ."""
+    return (-1) ** (ell // 2)
+
+
+def measured_terms(
+    fields: Fields, m1: Array, m2: Array, c: Array, gamma1: Any, gamma2: Any
+) -> Iterator[tuple[Term, Array]]:
+    """What multiplies each integral in the correlation of two measured fields.
+
+    The measured density is δ_0 − γ δ_1, as objects move along the gradient of the selection.
+    """
+    factors: dict[Fields, Any] = {fields: 1.0}
+    if fields == (0, 0):
+        factors |= {(0, 1): -gamma2, (1, 1): gamma1 * gamma2}
+    elif fields == (0, 1):
+        factors[1, 1] = -gamma1
+    for name, multipole in MULTIPOLES.items():
+        if multipole.fields in factors:
+            factor = factors[multipole.fields]
+            parts = {n: factor * h for n, h in multipole.harmonics(m1, m2, c).items()}
+            if (fields, multipole.fields) == ((0, 0), (0, 1)):  # ξ_10(x_1, x_2) = ξ_01(x_2, x_1)
+                for n, h in multipole.harmonics(-m2, -m1, c).items():
+                    parts[n] -= gamma1 * h
+            yield from (((name, n), part) for n, part in parts.items())
+
+
+def legendre(ell: int, x: Array) -> Array:
+    """Several times quicker than SciPy's on large arrays."""
+    below, value = np.ones_like(x), x
+    for n in range(1, ell):
+        below, value = value, ((2 * n + 1) * x * value - n * below) / (n + 1)
+    return value if ell else below
+
+
+def bin_kernel(ell: int, edges: Array, r: Array, k_max: float = np.inf) -> Array:
+    """(2ℓ+1) times the k²-weighted mean of j_ℓ(kr) in each bin, with no part above k_max."""
+    low, high = np.minimum(edges[:-1], k_max), np.minimum(edges[1:], k_max)
+    x, weights = np.polynomial.legendre.leggauss(6 + int((high - low).max() * r.max() / 2))
+    half = (high - low)[:, None] / 2
+    k = low[:, None] + half * (x + 1)
+    weights = 3 * half * weights * k**2 / np.diff(edges**3)[:, None]
+    rows = (w @ spherical_jn(ell, np.outer(nodes, r)) for w, nodes in zip(weights, k, strict=True))
+    return (2 * ell + 1) * np.array(list(rows))

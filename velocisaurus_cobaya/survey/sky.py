@@ -1,0 +1,83 @@
+"""Directions, frames and distances. A direction is an equatorial unit vector."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..core.background import LIGHT_SPEED, Background
+from ..core.types import Array
+
+_SUN_SPEED, _SUN_APEX = 369.82, (264.021, 48.253)  # km/s, and Galactic degrees
+
+
+def unit_vectors(longitude: Any, latitude: Any) -> Array:
+    """Shape (…, 3), from degrees."""
+    phi, theta = np.radians(longitude), np.radians(latitude)
+    return np.stack([np.cos(theta) * np.cos(phi), np.cos(theta) * np.sin(phi), np.sin(theta)], -1)
+
+
+def angles(direction: Array) -> tuple[Array, Array]:
+    """Longitude and latitude in degrees."""
+    x, y, z = direction.T
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+@cache
+def galactic_axes() -> Array:
+    """Rows are the Galactic frame's axes: Galactic vectors times this are equatorial."""
+    from astropy.coordinates import SkyCoord
+
+    axes = SkyCoord([0, 90, 0], [0, 0, 90], frame="galactic", unit="deg").icrs
+    return np.array(axes.cartesian.xyz.value.T)
+
+
+def to_cmb_frame(z: Array, direction: Array) -> Array:
+    apex = unit_vectors(*_SUN_APEX) @ galactic_axes()
+    return (1 + z) / (1 - _SUN_SPEED / LIGHT_SPEED * (direction @ apex)) - 1
+
+
+def pixels(direction: Array, nside: int, ordering: str = "nested") -> Array:
+    from astropy_healpix import xyz_to_healpix
+
+    return xyz_to_healpix(*np.asarray(direction, dtype=float).T, nside, order=ordering)
+
+
+def nside_below(count: float) -> int:
+    """Of the finest HEALPix grid with no more pixels than this."""
+    return 2 ** int(np.clip(np.log2(max(count, 1) / 12) / 2, 0, 10))
+
+
+class Distances:
+    """The fiducial background as tables, and each kind of distance indicator in it."""
+
+    def __init__(self, background: Background, z_range: tuple[float, float]) -> None:
+        self.background, self.z_range = background, z_range
+        self._z = np.linspace(0, z_range[1], 4096)
+        self._s = background.distance(self._z)
+        self.low, self.high = self.distance(np.array(z_range)).tolist()
+
+    def distance(self, z: Array) -> Array:
+        return np.interp(z, self._z, self._s)
+
+    def redshift(self, s: Array) -> Array:
+        return np.interp(s, self._s, self._z)
+
+    def zero_point(self, indicator: str, s: Array) -> Array:
+        """τ: the response of u to the zero point."""
+        if indicator != "mu":
+            return s
+        return s / (1 - self.background.aH(self.redshift(s)) * s / LIGHT_SPEED)
+
+    def scale(self, indicator: str, s: Array) -> Array:
+        """What takes an indicator, or its error, to u in Mpc/h."""
+        if indicator == "velocity":
+            return 1 / self.background.aH(self.redshift(s))
+        return np.log(10) / (5 if indicator == "mu" else 1) * self.zero_point(indicator, s)
+
+    def motion(self, indicator: str, value: Array, s: Array) -> Array:
+        """u. With no H0, distance moduli get h = 0.7, which a free zero point undoes."""
+        if indicator == "mu":
+            luminosity = (1 + self.redshift(s)) * self.background.transverse(s)
+            value = 5 * np.log10(luminosity / (self.background.h or 0.7)) + 25 - value
+        return value * self.scale(indicator, s)
