@@ -23,8 +23,11 @@ from .fits import ROOT
 URL = "https://raw.githubusercontent.com/rlilow/CORAS/45ab25635aa32869ce207511d556ea257ab8a591/data"
 URL_VARIABLE = "VELOCISAURUS_CORAS_URL"  # names a mirror of that folder
 CHECKSUMS = {
-    "2MRS_group_member_catalog.dat": "60cb3ece1aa773cc1263ac9d356b5f200853d465fa1de596ba9993101ea32dfc",
-    "CF3_group_member_catalog.dat": "a776865717ebee8a8a0fe5fbe6bfe0a92a815995446c01cddbf620785954a194",
+    f"{name}_group_member_catalog.dat": digest
+    for name, digest in {
+        "2MRS": "60cb3ece1aa773cc1263ac9d356b5f200853d465fa1de596ba9993101ea32dfc",
+        "CF3": "a776865717ebee8a8a0fe5fbe6bfe0a92a815995446c01cddbf620785954a194",
+    }.items()
 }
 DESCRIPTION = ROOT / "surveys" / "2mrs_6dfgsv.yaml"
 WORK = Path("chains/2mrs_6dfgsv")
@@ -34,7 +37,7 @@ _LARGEST = 10**7  # bytes
 def fetch(target: Path, copy: str | None = None) -> None:
     """Put both files in a folder, from a copy or from the network, if their checksums are right."""
     for name, expected in CHECKSUMS.items():
-        if (target / name).is_file() and _checksum((target / name).read_bytes()) == expected:
+        if (target / name).is_file() and checksum((target / name).read_bytes()) == expected:
             continue
         source = str(Path(copy, name)) if copy else f"{os.environ.get(URL_VARIABLE) or URL}/{name}"
         try:
@@ -42,13 +45,13 @@ def fetch(target: Path, copy: str | None = None) -> None:
                 content = file.read(_LARGEST)
         except OSError as error:
             sys.exit(f"Cannot get {source}: {error}. Name a copy: make 2mrs CATALOGUES=folder")
-        if _checksum(content) != expected:
+        if checksum(content) != expected:
             sys.exit(f"{source} does not match its checksum. Get it again from {URL}.")
         with files.writing(target / name) as scratch:
             scratch.write_bytes(content)
 
 
-def _checksum(content: bytes) -> str:
+def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 

@@ -2,6 +2,9 @@ import pytest
 from hypothesis import settings
 
 from velocisaurus_cobaya.cli import starter_files
+from velocisaurus_cobaya.survey import sample, universe, window
+
+from .sky import COARSE
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -14,3 +17,15 @@ def work(tmp_path, monkeypatch):
     starter_files.copy_to(folder, force=False)
     monkeypatch.chdir(folder)
     return folder
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    for module, name in (
+        (window, "RAYS"),
+        (window, "CELLS"),
+        (universe, "SMALLEST_BOX"),
+        (sample, "FEWEST_RANDOMS"),
+    ):
+        monkeypatch.setattr(module, name, getattr(module, name))  # so that it is put back
+    exec(COARSE, {})

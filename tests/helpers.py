@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
 SHARED = ROOT.parent / "shared"
 ABACUS, REFERENCE = SHARED / "abacus", SHARED / "reference"
+FIXTURES = ROOT / "tests" / "fixtures"
 THEORY = "velocisaurus_cobaya.VelocityEFT"
 LIKELIHOOD = "velocisaurus_cobaya.PairwiseVelocityLikelihood"
 ABACUS_LIKELIHOOD = "velocisaurus_cobaya.AbacusSummit"
@@ -120,3 +122,13 @@ def command(*words, cwd=None, check=True, env=None):
     )
     assert not check or result.returncode == 0, result.stdout
     return result
+
+
+def with_two_ranks(*words):
+    """The output of a command under mpiexec, on the loopback interface alone."""
+    pytest.importorskip("mpi4py")
+    if not shutil.which("mpiexec", path=ENVIRONMENT["PATH"]):
+        pytest.skip("needs mpiexec")
+    loopback = "-launcher fork -hosts 127.0.0.1 -localhost 127.0.0.1 -iface lo"
+    env = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
+    return command("mpiexec", *loopback.split(), "-n", 2, *words, env=env).stdout

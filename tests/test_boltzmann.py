@@ -210,3 +210,36 @@ def test_post_and_plot_of_a_chain_with_a_derived_growth_rate(tmp_path):
     expected = sampler.samples()["chi2"].to_numpy()
     assert result.samples(combined=True)["chi2"].to_numpy() == pytest.approx(expected, rel=1e-4)
     assert main(["plot", info["output"], "--linear", "--params", "As", "fz", "s00"]) == 0
+
+
+@pytest.mark.parametrize("code", ["camb", "classy"])
+def test_curved_universes_have_a_smooth_likelihood(code):
+    pytest.importorskip(code)
+    name, params = "omk", MOCK_COSMOLOGY
+    if code == "classy":
+        name, params = "Omega_k", {"H0": 67.7, "omega_b": 0.0224, "omega_cdm": 0.119, "A_s": 2.1e-9}
+    model = mock_model(
+        QUICK, params | {name: {"prior": [-1, 1]}}, {code: None}, fiducial=MOCK_COSMOLOGY
+    )
+    near = [-0.02, -0.001, 0, 0.001, 0.02, 0.035, 0.05]
+    values = [evaluate(model, POINT | {name: x})["loglike"] for x in (*near, -0.3, 0.3)]
+    assert np.isfinite(values).all()
+    assert np.polyval(np.polyfit(near, values[:-2], 3), near) == pytest.approx(values[:-2], abs=0.1)
+
+
+def test_our_fsigma8_stands_beside_cambs():
+    block = {LIKELIHOOD: MOCK | {"fiducial": MOCK_COSMOLOGY}, "rsd": WantsGrowth}
+    model = model_of(block, QUICK, MOCK_COSMOLOGY | {"fsigma8": None}, CAMB)
+    model.add_requirements({"Hubble": {"z": [0.5]}})
+    expected = evaluate(mock_model(params={"fsigma8": None}))["fsigma8"]
+    assert evaluate(model)["fsigma8"] == pytest.approx(expected, rel=1e-3)
+    assert model.provider.get_fsigma8(0.3).item() == pytest.approx(0.47, abs=0.01)
+
+
+def test_fiducial_takes_the_names_of_class():
+    ours = {"h": 0.677, "omega_b": 0.0224, "omega_cdm": 0.119, "m_ncdm": 0.06, "N_ncdm": 1}
+    ours |= {"N_ur": 2.0328, "Omega_Lambda": 0, "w0_fld": -0.9, "wa_fld": 0.2}
+    expected = fiducial_geometry(MOCK_COSMOLOGY | {"w": -0.9, "wa": 0.2}, 1.0)
+    assert fiducial_geometry(ours, 1.0) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="N_ur is 4"):
+        fiducial_geometry(ours | {"N_ur": 4}, 1.0)

@@ -22,12 +22,12 @@ LINEAR = Spectrum(K_LIN, P_LIN)
 X, V = mock(LINEAR, 0.9, BOX, density=1e-4, n_grid=32, seed=3)
 
 
-def direct_sum(axis):
+def direct_sum(axis, w):
     n = np.array([n for n in itertools.product(range(-8, 9), repeat=3) if any(n)])
     k = 2 * np.pi / BOX * n
     length, u = np.linalg.norm(k, axis=1), V[:, axis]
     waves = np.exp(-1j * k @ (X + np.outer(u, np.eye(3)[axis])).T)
-    rho = [BOX**3 / len(u) * waves @ u**power for power in range(3)]
+    rho = [BOX**3 / w.sum() * waves @ (w * u**power) for power in range(3)]
     bins = [
         (length >= low * (1 - 1e-9)) & (length < high * (1 - 1e-9))
         for low, high in itertools.pairwise(EDGES)
@@ -43,13 +43,16 @@ def direct_sum(axis):
 
 
 @pytest.mark.parametrize("los", "xyz")
-def test_the_mesh_agrees_with_the_direct_sum(los):
-    ours, direct = measure(X, V, BOX, EDGES, MESH, los), direct_sum("xyz".index(los))
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_estimator_agrees_with_the_direct_sum(los, weighted):
+    w = np.random.default_rng(0).uniform(0, 3, len(X)) if weighted else np.ones(len(X))
+    ours = measure(X, V, BOX, EDGES, MESH, los, weights=w if weighted else None)
+    direct = direct_sum("xyz".index(los), w)
     assert (ours["n_modes"] == direct["n_modes"]).all()
     assert ours["k"] == pytest.approx(direct["k"])
     for name, (n, m, _) in FIELD_SPECTRA.items():
         scale = np.sqrt(direct[f"P{n}{n}_0"] * direct[f"P{m}{m}_0"])
-        assert np.abs((ours[name] - direct[name]) / scale).max() < 5e-3, name
+        assert np.abs((ours[name] - direct[name]) / scale).max() < 2e-5, name
     assert ours["v1"] == pytest.approx(2 * ours["P01_1"])
     assert ours["sigma2_2"] == pytest.approx(2 * ours["P02_2"] - 2 * ours["P11_2"])
 
@@ -64,7 +67,7 @@ def test_a_constant_velocity_and_the_origin_change_nothing():
     for name in PAIRWISE:
         m = STATISTICS[name].moment.order
         scale = np.sqrt(plain["P00_0"] * plain[f"P{m}{m}_0"])
-        assert np.abs((moved[name] - plain[name]) / scale).max() < 5e-3, name
+        assert np.abs((moved[name] - plain[name]) / scale).max() < 1e-4, name
     assert (moved["P11_0"] > 1.1 * plain["P11_0"])[-1]
 
 
@@ -102,9 +105,10 @@ def test_the_mock_is_seeded_and_follows_linear_theory():
         ({"positions": X * np.nan}, "NaN"),
         ({"velocities": V[1:]}, "shape"),
         ({"positions": X * 1.5}, "more than box_size"),
-        ({"k_edges": [0.1, 0.4]}, "Nyquist"),
+        ({"weights": -np.ones(len(X))}, "none negative"),
+        ({"weights": np.ones(3)}, "one value for each"),
         ({"k_edges": [0.1, 0.05, 0.2]}, "sorted"),
-        ({"n_mesh": 20_000}, "GB of memory"),
+        ({"k_edges": [0.1, 200]}, "GB of memory"),
         ({"los": "r"}, "los"),
     ],
 )

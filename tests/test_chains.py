@@ -1,5 +1,6 @@
 """Runs that are killed, moved, changed, run in parallel and post-processed."""
 
+import logging
 import shutil
 import signal
 import subprocess
@@ -8,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cobaya import run
+from cobaya import get_model, run
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_dump_file, yaml_load_file
 
 from velocisaurus_cobaya import PairwiseVelocityLikelihood, VelocityEFT
 from velocisaurus_cobaya.cli import main
+from velocisaurus_cobaya.plots.chains import load_chain
+from velocisaurus_cobaya.plots.report import Report
 
-from .helpers import ENVIRONMENT, LIKELIHOOD, THEORY, command
+from .helpers import ENVIRONMENT, FIXTURES, LIKELIHOOD, THEORY, command, with_two_ranks
 
-FIXTURES = Path(__file__).parent / "fixtures" / "format_1"
 CHAIN = Path("chains/demo.1.txt")
 
 
@@ -140,7 +142,7 @@ def test_a_release_with_more_options_resumes_todays_chain(work, monkeypatch):
 
 
 def test_stored_files_of_format_1_still_open(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(FIXTURES, tmp_path / "stored"))
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "format_1", tmp_path / "stored"))
     path = Path("tiny.1.txt")
     before, rows = complete_rows(path), np.loadtxt(path)
     info = yaml_load_file("run.yaml")
@@ -152,23 +154,8 @@ def test_stored_files_of_format_1_still_open(tmp_path, monkeypatch):
 
 
 def test_two_mpi_ranks_converge_and_resume(work):
-    pytest.importorskip("mpi4py")
-    if not shutil.which("mpiexec", path=ENVIRONMENT["PATH"]):
-        pytest.skip("needs mpiexec")
-    loopback = [
-        "-launcher",
-        "fork",
-        "-hosts",
-        "127.0.0.1",
-        "-localhost",
-        "127.0.0.1",
-        "-iface",
-        "lo",
-    ]
-
     def mpi_run(*words):
-        env = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
-        return command("mpiexec", *loopback, "-n", 2, "cobaya-run", *words, env=env).stdout
+        return with_two_ranks("cobaya-run", *words)
 
     paths, info = [CHAIN, CHAIN.with_name("demo.2.txt")], demo(200)
     yaml_dump_file("short.yaml", info)
@@ -208,3 +195,126 @@ def test_evaluate_minimize_and_post(work):
     for name in ("chi2", "data_chi2"):
         assert row[name] == pytest.approx(single.products()["sample"][name].item(), rel=1e-5)
     assert main(["plot", "chains/demo.post.cut"]) == 0
+
+
+@pytest.mark.parametrize("root", ["mocks", "external"])
+def test_a_chain_with_the_old_mock_correction_resumes_on_its_posterior(
+    root, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.chdir(shutil.copytree(FIXTURES, tmp_path / "stored") / "format_1_mocks")
+    path, info = Path(f"{root}.1.txt"), yaml_load_file("run.yaml") | {"output": root}
+    if root == "external":
+        options = info["likelihood"][LIKELIHOOD] | {"external": PairwiseVelocityLikelihood}
+        info["likelihood"] = {"pv": options}
+    for size in (60, 80):
+        chain = load_chain(root)
+        ((fit,),) = Report([chain], {}).fits
+        assert fit.point.solution.chi2 == pytest.approx(chain.best["nonmarg_chi2"], rel=1e-5)
+        caplog.clear()
+        before, info["sampler"]["mcmc"]["max_samples"] = complete_rows(path), size
+        _, sampler = run(info, resume=True)
+        assert_continues(before, path)
+        assert "keeps the old factor" in caplog.text
+        rows = np.loadtxt(path)
+        assert [-sampler.model.logpost(x[2:6]) for x in rows] == pytest.approx(rows[:, 1], rel=1e-5)
+    _, fresh = run(info, force=True)
+    old, new = (next(iter(s.model.likelihood.values())).fit.inflation for s in (sampler, fresh))
+    assert new > 1.2 * old
+
+
+def test_an_edited_record_starts_a_fresh_run(work):
+    run(demo(40))
+    edited = yaml_load_file("chains/demo.updated.yaml")
+    edited["likelihood"][LIKELIHOOD]["k_max"] = 0.12
+    assert len(get_model(edited).likelihood[LIKELIHOOD].dataset.vector) == 70
+    run(edited | {"output": "chains/second"})
+    before = complete_rows(Path("chains/second.1.txt"))
+    run(demo(80, k_max=0.12) | {"output": "chains/second"}, resume=True)
+    assert_continues(before, Path("chains/second.1.txt"))
+    with pytest.raises(LoggedError, match="the option k_max"):
+        run(edited | {"output": "chains/demo"}, resume=True)
+    run(edited | {"output": "chains/demo"}, force=True)
+
+
+def test_a_run_that_never_began_can_be_mended_and_resubmitted(work):
+    with pytest.raises(LoggedError, match="leave no data"):
+        run(demo(40, k_max=0.001), resume=True)
+    run(demo(40), resume=True)
+    assert len(complete_rows()) == 41
+
+
+def test_components_given_as_classes_resume_and_plot(work):
+    class Mine(PairwiseVelocityLikelihood):
+        pass
+
+    def info(size, **options):
+        given = demo(size, **options)
+        block = {"pv": given["likelihood"][LIKELIHOOD] | {"external": Mine}}
+        return given | {"likelihood": block, "theory": {"eft": VelocityEFT}}
+
+    run(info(40))
+    before = complete_rows()
+    with pytest.raises(LoggedError, match="the option k_max"):
+        run(info(80, k_max=0.09), resume=True)
+    run(info(80), resume=True)
+    assert_continues(before)
+    assert main(["plot", "chains/demo"]) == 0
+
+
+def test_a_refusal_names_the_file_of_the_sample_that_changed(work):
+    shutil.copy("data/mock_spectra.txt", "data/other.txt")
+    info = demo(20)
+    options = info["likelihood"][LIKELIHOOD] | {"class": LIKELIHOOD}
+    info["likelihood"] = {
+        "a": options | {"prefix": "a_"},
+        "b": options | {"prefix": "b_", "data": "other.txt"},
+    }
+    run(info)
+    with Path("data/mock_spectra.txt").open("a") as file:
+        file.write("# edited\n")
+    with pytest.raises(LoggedError, match=r"mock_spectra\.txt") as refusal:
+        run(info, resume=True)
+    assert "other.txt" not in str(refusal.value)
+
+
+def test_plot_drops_the_burn_in_of_a_post_chain(work):
+    info = demo(300)
+    run(info)
+    again = {
+        "remove": {"likelihood": {LIKELIHOOD: None}},
+        "add": {"likelihood": info["likelihood"]},
+    }
+    for root in ("chains/demo", "chains/demo.post.a"):
+        run({"output": root, "post": {"suffix": "a", **again}})
+        ours, original = (
+            load_chain(name).columns["fz"] for name in (f"{root}.post.a", "chains/demo")
+        )
+        assert ours == pytest.approx(original)
+    assert len(ours) == 210
+
+
+def test_plot_takes_a_minimum_only_of_the_same_posterior(work, capsys):
+    run(demo(200, k_max=0.06))
+    _, found = run(demo(200, k_max=0.06), minimize=True)
+    assert load_chain("chains/demo").best["fz"] == pytest.approx(found.products()["minimum"]["fz"])
+    Path("chains/demo.1.txt").unlink()
+    assert main(["plot", "chains/demo", "--linear"]) == 0
+    assert {"s00", "beta_fog", "b3"} <= set(capsys.readouterr().out.split())
+    run(demo(200), force=True)
+    with pytest.warns(UserWarning, match="belongs to an earlier fit"):
+        chain = load_chain("chains/demo")
+    assert chain.best["minuslogpost"] == chain.columns["minuslogpost"].min()
+
+
+def test_plots_leave_the_callers_logging_alone(work):
+    run(demo(100))
+    root = logging.getLogger()
+    root.setLevel(logging.DEBUG)
+    logging.disable(logging.DEBUG)
+    try:
+        before = list(root.handlers)
+        Report([load_chain("chains/demo")], {}).triangle()
+        assert (root.level, root.manager.disable, root.handlers) == (10, 10, before)
+    finally:
+        root.setLevel(logging.INFO)
+        logging.disable(logging.NOTSET)

@@ -135,7 +135,7 @@ def test_plot_of_a_chain_that_has_barely_started(cli):
             "measure data/mock_spectra.txt --box-size 500 --k-edges 0 0.1 -o out.txt",
             "has no column x",
         ),
-        ("measure data/mock_spectra.txt --box-size 500 --k-edges 0 9 -o out.txt", "Nyquist"),
+        ("measure data/mock_spectra.txt --box-size 500 --k-edges 0 90 -o out.txt", "GB of memory"),
         (f"{MOCK} --n-grid 9000 -o out.npz", "GB of memory"),
         ("covariance data/mock_spectra.txt --statistics P3 -o out.txt", "unknown statistic"),
         ("plot chains/none", "There is no chain"),

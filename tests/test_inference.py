@@ -22,7 +22,7 @@ from velocisaurus_cobaya.inference.priors import Prior
 from velocisaurus_cobaya.io import measurements
 from velocisaurus_cobaya.io.measurements import Measurements
 
-from .helpers import DATA, EFT, K_LIN, P_LIN, likelihood_of, mock_model
+from .helpers import DATA, EFT, K_LIN, P_LIN, command, likelihood_of, mock_model
 
 MODEL = EPT(K_LIN, P_LIN)
 (MOCK,) = measurements.read_each("data", "mock_spectra.txt", DATA, None)
@@ -200,18 +200,15 @@ def test_interpolation_in_f_matches_direct_evaluation(theory):
         )
 
 
-def test_the_inner_layers_import_nothing_from_outside():
+def test_only_the_public_names_are_at_the_top_and_old_ones_still_import():
     package = Path(binning.__file__).parents[1]
-    for layer in ("core", "models", "inference", "catalogues"):
-        for path in (package / layer).glob("*.py"):
-            imports = [
-                line.split()[1]
-                for line in path.read_text().splitlines()
-                if line.lstrip().startswith(("from ", "import "))
-            ]
-            outside = [
-                n
-                for n in imports
-                if n.startswith(("cobaya", "getdist", "..")) and not n.startswith("..core")
-            ]
-            assert not outside, path
+    assert [path.name for path in package.glob("*.py")] == ["__init__.py"]
+    code = (
+        "import sys, velocisaurus_cobaya as v\n"
+        "from velocisaurus_cobaya.inference.measurements import read_each\n"
+        "v.Survey; assert 'cobaya' not in sys.modules\n"
+        "from velocisaurus_cobaya.likelihood import PairwiseVelocityLikelihood as old\n"
+        "assert old is v.PairwiseVelocityLikelihood\n"
+        "print(*(getattr(v, name).__name__ for name in v.__all__))"
+    )
+    assert "Surrogate Survey VelocityEFT measure" in command("python", "-c", code).stdout

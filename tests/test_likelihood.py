@@ -1,5 +1,6 @@
 """The Cobaya components, on the mock."""
 
+import pickle
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 from velocisaurus_cobaya import EPT, LPT, SPT
 from velocisaurus_cobaya.core.parameters import LINEAR
 from velocisaurus_cobaya.core.statistics import PAIRWISE, STATISTICS, VELOCITY_POWER
+from velocisaurus_cobaya.inference.fit import at_nodes
 from velocisaurus_cobaya.models import correlators, series
 
 from .helpers import (
@@ -22,6 +24,7 @@ from .helpers import (
     P_LIN,
     POINT,
     evaluate,
+    growth_posterior,
     likelihood_of,
     mock_columns,
     mock_loglike,
@@ -142,7 +145,7 @@ def test_the_same_point_gives_the_same_answer_whatever_came_before(theory, extra
 
 
 def test_lpt_rejects_growth_rates_past_its_series_and_says_so(caplog):
-    model = mock_model({"model": "lpt"}, k_max=0.28)
+    model = model_of({LIKELIHOOD: MOCK | {"k_max": 0.28}}, {"model": "lpt"}, stop_at_error=False)
     assert evaluate(model, POINT | {"fz": 4.9})["loglike"] == -np.inf
     assert "Rejecting this point" in caplog.text
     assert np.isfinite(evaluate(model)["loglike"])
@@ -361,7 +364,9 @@ def test_a_template_without_h_gets_a_warning(k_factor, p_factor, message, tmp_pa
 
 
 def test_good_input_gets_no_warning(caplog):
-    mock_model(k_max=dict.fromkeys(STATISTICS, 0.1), linear_priors={"s00": {"loc": 1000}})
+    priors = {"linear_priors": {"s00": {"loc": 1000}}}
+    mock_model(smooth=True, **priors)
+    mock_model(k_max=dict.fromkeys(STATISTICS, 0.1), marginalization="profile", **priors)
     assert "growth_rate: free" in caplog.text
     assert not [record.message for record in caplog.records if record.levelname == "WARNING"]
 
@@ -369,3 +374,75 @@ def test_good_input_gets_no_warning(caplog):
 def test_the_default_shot_noise_prior_gets_a_warning_where_it_may_not_fit(tmp_path, caplog):
     mock_model(data=write_columns(tmp_path / "data.txt", mock_columns(), shot_noise=8000))
     assert "which is 8000 for these data" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("theory", "point", "message"),
+    [
+        ("ept", {"sigma8_ratio": -0.5}, "sigma8_ratio must be positive"),
+        ("ept", {"alpha_par": -0.5}, "alpha_par must be positive"),
+        ("lpt", {"fz": 4.9}, "series holds only"),
+    ],
+)
+def test_stop_at_error_stops(theory, point, message):
+    params = {name: {"prior": [-1, 2]} for name in point if name != "fz"}
+    block = {LIKELIHOOD: MOCK | {"k_max": 0.28, "marginalization": "profile"}}
+    with pytest.raises(LoggedError, match=message):
+        evaluate(model_of(block, {"model": theory}, params), POINT | point)
+    lenient = model_of(block, {"model": theory}, params, stop_at_error=False)
+    assert evaluate(lenient, POINT | point)["loglike"] == -np.inf
+
+
+@pytest.mark.parametrize("theory", ["ept", "lpt"])
+@pytest.mark.parametrize("extra", [{}, {"alpha_par": WIDE}])
+def test_models_pickle_before_and_after_use(theory, extra):
+    flat = {name: {"prior": [-9, 9]} for name in ("b2", "bs")}  # Cobaya cannot pickle a Gaussian
+    model, point = mock_model({"model": theory}, flat | extra), POINT | dict.fromkeys(extra, 1.01)
+    fresh, expected = pickle.dumps(model), evaluate(model, point)
+    for stored in (fresh, pickle.dumps(model)):
+        assert evaluate(pickle.loads(stored), point) == expected
+    spectra = likelihood_of(model).theory.template_model(1.5)
+    copy = pickle.loads(pickle.dumps(spectra))
+    assert copy.multipoles(0.1, 0.9, b1=2)["v1"] == spectra.multipoles(0.1, 0.9, b1=2)["v1"]
+
+
+def test_the_last_namesake_reports_whatever_other_models_exist():
+    first = model_of(samples(a={}, b={"k_max": 0.08}))
+    second = model_of(samples(b={"k_max": 0.08}, a={}))
+    for model, options in ((first, {"k_max": 0.08}), (second, {})):
+        expected = evaluate(mock_model(**options))["data_chi2"]
+        assert evaluate(model)["data_chi2"] == pytest.approx(expected)
+
+
+def exact_chi2(likelihood, point):
+    fit, found = likelihood.fit, likelihood.point(point)
+    binning = fit.dataset.binning
+    nodes = at_nodes(found.model, binning, found.f, found.alphas, tracers=fit.tracers)
+    whitened = fit.covariance.whiten(np.column_stack([binning.matrix @ nodes, fit.dataset.vector]))
+    return fit.marginalizer.solve(whitened.T, found.values).chi2
+
+
+@pytest.mark.parametrize(
+    ("theory", "binning"),
+    [("ept", "lattice"), ("ept", "shell"), ("ept", "centres"), ("lpt", "shell")],
+)
+def test_tables_in_the_alphas_and_amplitude_match_the_exact_model(theory, binning):
+    names = ("alpha_par", "alpha_perp", "sigma8_ratio")
+    options = {"binning": binning, "k_max": 0.15, "marginalization": "profile"}
+    model = mock_model({"model": theory}, dict.fromkeys(names, WIDE), **options)
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        point = POINT | dict(zip(names, rng.normal(1, [0.015, 0.015, 0.05]), strict=True))
+        point |= {"fz": 0.93 / point["sigma8_ratio"], "b1": 1.6 / point["sigma8_ratio"]}
+        ours = evaluate(model, point)["nonmarg_chi2"]
+        assert ours == pytest.approx(exact_chi2(likelihood_of(model), point), abs=0.02)
+
+
+def test_the_warning_about_marginalizing_gives_both_posteriors(caplog):
+    options = {"k_max": dict.fromkeys(STATISTICS, 0.1), "linear_priors": {"s00": {"loc": 1000}}}
+    models = [mock_model(**options, marginalization=kind) for kind in ("marginalize", "profile")]
+    (message,) = [r.message for r in caplog.records if r.levelname == "WARNING"]
+    assert "Set marginalization: profile" in message
+    quoted = np.array(re.findall(r"([\d.]+) ± ([\d.]+)", message), dtype=float)
+    found = [growth_posterior(model, list(POINT.values()), 2000) for model in models]
+    assert quoted == pytest.approx(np.array(found), abs=0.002)

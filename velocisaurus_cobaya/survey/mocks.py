@@ -18,7 +18,7 @@ from .universe import CELL, Universe, View
 
 _TUNING_VIEWS, _TUNING_STEPS = 16, 3
 _TUNED = ("P0", "P2")
-_TUNING_K = (0.03, 0.17)  # h/Mpc: below, a survey has few modes, and errors of its mask
+_TUNING_K = (0.03, 0.2)  # h/Mpc: below, a survey has few modes, and errors of its mask
 
 
 class Tracer(NamedTuple):

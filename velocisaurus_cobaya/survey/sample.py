@@ -16,13 +16,14 @@ from .footprint import Coverage, Cuts, check_filled
 from .points import Neighbours, Points, Reader, merge_repeats
 from .radial import Profile
 
+FEWEST_RANDOMS = 200_000  # of those that are made, which the window needs
 _FEWEST = 50
 _BYTES_PER_RANDOM = 350
 
 
 def _random_count(galaxies: int) -> int:
     """Randoms add their share of the shot noise, which matters less the denser a sample is."""
-    return max(min(30 * galaxies, 2_000_000), 10 * galaxies, 200_000)
+    return max(min(30 * galaxies, 2_000_000), 10 * galaxies, FEWEST_RANDOMS)
 
 
 class Sample:

@@ -45,7 +45,7 @@ class Universe:
         self._linear, self._background, self._z = linear, background, z
         self._low, self._high, self._depth = low, high, depth
         self.f = background.growth_rate(z)
-        sides = high - low + CELL
+        sides = np.maximum(high - low, 4 * CELL)
         widest = float(sides.max())
         # Two surveys a side waste less of a box, but a deep survey gets one. Memory has no say,
         # as a seed must give the same mocks on every machine.

@@ -1,0 +1,159 @@
+"""Fits of many mocks at once, against fits of one at a time."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cobaya.yaml import yaml_dump_file
+
+from velocisaurus_cobaya import EPT
+from velocisaurus_cobaya.cli import main
+from velocisaurus_cobaya.components.calibration import _read_mocks, calibrate
+from velocisaurus_cobaya.inference.importance import Peak, Sampler
+
+from .helpers import (
+    K_LIN,
+    LIKELIHOOD,
+    MOCK,
+    P_LIN,
+    POINT,
+    THEORY,
+    evaluate,
+    growth_posterior,
+    likelihood_of,
+    mock_columns,
+    mock_model,
+    write_columns,
+)
+
+NAMES, K = ["P0", "P2", "v1"], mock_columns()["k"]
+OPTIONS = {"statistics": NAMES, "binning": "centres", "linear_priors": {"s00": {"loc": 1000}}}
+
+
+@pytest.fixture(scope="module")
+def boxes(tmp_path_factory):
+    """Gaussian draws about the model, and the options that fit the first with the rest."""
+    folder, rng = tmp_path_factory.mktemp("boxes"), np.random.default_rng(1)
+    root = np.linalg.cholesky(
+        likelihood_of(mock_model(k_min=0, k_max=1, **OPTIONS)).dataset.covariance.dense()
+    )
+    bias = {name: POINT[name] for name in ("b1", "b2", "bs")}
+    mean = np.concatenate(
+        list(EPT(K_LIN, P_LIN).multipoles(K, 0.93, statistics=NAMES, s00=1000, **bias).values())
+    )
+    for name in ("data", *(f"mock_{i:03}" for i in range(120))):
+        values = np.split(mean + root @ rng.standard_normal(90), 3)
+        write_columns(
+            folder / f"{name}.txt", {"k": K} | dict(zip(NAMES, values, strict=True)), true_fz=0.93
+        )
+    return OPTIONS | {
+        "data": str(folder / "data.txt"),
+        "covariance": {"mocks": str(folder / "mock_*.txt")},
+    }
+
+
+def info(options, **more):
+    return {"theory": {THEORY: None}, "likelihood": {LIKELIHOOD: MOCK | options}, **more}
+
+
+def left_out(options, number):
+    paths = sorted(map(str, Path(options["data"]).parent.glob("mock_*.txt")))
+    return mock_model(**options | {"data": paths.pop(number), "covariance": {"mocks": paths}})
+
+
+@pytest.mark.parametrize("diagonal", [False, True])
+def test_each_mock_is_left_out_of_its_own_covariance(diagonal, boxes):
+    options = boxes | {"diagonal_covariance": diagonal}
+    model = mock_model(**options)
+    sample, (_, ensemble) = likelihood_of(model), _read_mocks(likelihood_of(model), None)
+    offsets = []
+    for point in (POINT, POINT | {"fz": 0.85, "b1": 1.65}):
+        own, found = evaluate(model, point), sample.point(point)
+        ours = ensemble.solve(
+            sample.fit.templates(found.model, found.alphas, found.f), found.values
+        )
+        chi2, data_chi2, determinant = np.array(ours)[:, 7]
+        expected = evaluate(left_out(options, 7), point)
+        # The count of constrained parameters, in the correction, is that of all the mocks.
+        assert [chi2, data_chi2] == pytest.approx(
+            [expected["nonmarg_chi2"], expected["data_chi2"]], rel=1e-3
+        )
+        assert ours[0][-1] == pytest.approx(own["nonmarg_chi2"])
+        offsets.append(determinant + 2 * expected["loglike"] + expected["nonmarg_chi2"])
+    assert offsets[0] == pytest.approx(offsets[1], abs=1e-3)
+
+
+def test_an_honest_fit_passes_and_each_row_is_that_mocks_posterior(boxes):
+    found = calibrate(info(boxes))
+    assert "no fault" in found.report()
+    assert found.scatter.value == pytest.approx(1, abs=0.25)
+    for number in (found.mocks["fz"].argmin(), 3):
+        mean, error = growth_posterior(left_out(boxes, number), list(POINT.values()))
+        row = [found.mocks[name][number] for name in ("fz_low", "fz", "fz_high", "fz_error")]
+        assert row == pytest.approx([mean - error, mean, mean + error, error], abs=0.15 * error)
+
+
+def test_errors_that_are_too_small_and_a_bias_are_called_out(boxes, work, capsys):
+    yaml_dump_file("fit.yaml", info(boxes | {"n_boxes": 4}, params={"b2": -0.5, "bs": 0.4}))
+    assert main(["calibrate", "fit.yaml", "--truth", "fz=0.97", "-o", "table.txt"]) == 0
+    said = capsys.readouterr().out
+    for words in (
+        "cannot be trusted",
+        "f is low by",
+        "times its quoted error",
+        "95% interval holds",
+    ):
+        assert words in said
+    assert "# fz fz_error fz_low fz_high data_chi2" in Path("table.txt").read_text()
+    assert main(["calibrate", "fit.yaml", "-o", "table.txt"]) == 1
+    assert "--force" in capsys.readouterr().err
+
+
+def test_other_mocks_a_gaussian_covariance_and_data_that_fit_badly(boxes):
+    options = {"k_max": {"P0": 0.1, "P2": 0.1}, "covariance": "gaussian", "binning": "centres"}
+    columns = mock_columns()
+    spoiled = columns | {"P0": columns["P0"] * (1 + 0.2 * (-1) ** np.arange(30))}
+    options["data"] = write_columns(Path(boxes["data"]).with_name("spoiled.txt"), spoiled)
+    params = {
+        "b2": -0.5,
+        "bs": 0.4,
+        "alpha_par": {"prior": {"dist": "norm", "loc": 1, "scale": 0.01}},
+    }
+    found = calibrate(
+        info(options, params=params), boxes["covariance"]["mocks"].replace("*", "00*")
+    )
+    assert (len(found), found.worse) == (10, 0)
+    assert re.search("cannot be trusted.*worse than nearly every mock", found.report(), re.S)
+
+
+@pytest.mark.parametrize(
+    ("options", "flags", "message"),
+    [
+        ({"covariance": "gaussian", "data": "mock_spectra.txt"}, [], "Name some with --mocks"),
+        ({}, ["--mocks", "data/mock_spectra.txt"], "names 1 tables"),
+        ({}, ["--mocks", "copy_*.txt"], "does not record its true growth rate"),
+        ({}, ["--truth", "b1=2"], "takes the growth rate"),
+        ({"k_max": None}, [], "Set k_max"),
+    ],
+)
+def test_mistakes_are_explained(options, flags, message, boxes, work, capsys):
+    for number in range(3):
+        write_columns(Path(f"copy_{number}.txt"), mock_columns())
+    yaml_dump_file("fit.yaml", info(boxes | options))
+    assert main(["calibrate", "fit.yaml", *flags]) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_the_sampler_finds_curved_posteriors_far_from_its_start():
+    centres = np.linspace(-6, 6, 7)
+
+    def bananas(x):
+        return -(((x[0] - centres) ** 2 + (x[1] - (x[0] - centres) ** 2 / 2) ** 2) / 2)[None]
+
+    sampler = Sampler(bananas, Peak(np.zeros(2), np.eye(2), 0.0), spread=1.5)
+    for _ in range(6):
+        sampler.add(3000)
+    assert sampler.points.T @ sampler.weights() == pytest.approx(
+        np.array([centres, [0.5] * 7]), abs=0.08
+    )
