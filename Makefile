@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --editable
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := pytest -n 2 --dist loadfile
 # The growth rate with which the mock in data/ is made.
 TRUE_F := 0.93
 # That of the catalogue in surveys/.
@@ -24,7 +25,7 @@ survey: .venv/installed
 	$(ONE_THREAD) $(BIN)/velocisaurus-cobaya calibrate chains/survey/fit.yaml --force
 
 test: .venv/installed-dev
-	$(ONE_THREAD) $(BIN)/pytest
+	$(ONE_THREAD) $(BIN)/$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,7 +38,7 @@ floors:
 	$(PYTHON) -m venv --clear build/floors
 	sed -n 's/^    \([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > build/floors/lowest.txt
 	build/floors/bin/pip install --quiet --constraint build/floors/lowest.txt --editable ".[dev]" classy
-	$(ONE_THREAD) build/floors/bin/pytest
+	$(ONE_THREAD) build/floors/bin/$(PYTEST)
 
 # ABACUS=folder names a copy of the authors' measurements. ONLY="steps loops" picks benchmarks.
 bench: .venv/installed-dev

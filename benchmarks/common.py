@@ -16,6 +16,7 @@ from velocisaurus_cobaya.components import abacus_archive
 
 ROOT = Path(__file__).parents[1]
 ABACUS = Path(os.environ.get("ABACUS") or ROOT.parent / "shared" / "abacus")
+SKY = Path(os.environ.get("SKY") or ROOT.parent / "shared" / "sky").resolve()
 HAVE_ABACUS = abacus_archive.fault(ABACUS) is None
 
 
@@ -58,13 +59,12 @@ def fastest(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
     return [min(record) for record in times]
 
 
-def in_fresh_process(module: str, call: str) -> tuple[float, float]:
-    """The number that a call of a benchmark's function returns, and the peak memory in MB."""
+def in_fresh_process(module: str, call: str) -> list[float]:
+    """The numbers that a call of a benchmark's function returns, and the peak memory in MB."""
     code = f"from benchmarks.{module} import *; from benchmarks.common import peak_megabytes"
     command = [sys.executable, "-c", f"{code}; print({call}, peak_megabytes())"]
     output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
-    value, megabytes = output.split()[-2:]
-    return float(value), float(megabytes)
+    return [float(word) for word in output.splitlines()[-1].split()]
 
 
 def peak_megabytes() -> float:
@@ -78,4 +78,4 @@ def peak_megabytes() -> float:
 
 
 def show(what: str, result: str, target: str = "") -> None:
-    print(f"  {what:<46}{result:<44}{target and f'target: {target}'}".rstrip(), flush=True)
+    print(f"  {what:<56}{result:<44}{target and f'target: {target}'}".rstrip(), flush=True)

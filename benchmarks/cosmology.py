@@ -1,12 +1,13 @@
-"""Steps with CAMB: our share of a new cosmology, and a step in the bias alone."""
+"""Steps with CAMB: our share of a new cosmology, a step in the bias alone, and the surrogate."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .common import build, sample, show
+from .common import build, fastest, sample, show
 from .steps import show_step
 
 PARAMS = {
@@ -23,6 +24,27 @@ def timed(function: Callable[..., Any], record: list[float]) -> Callable[..., An
         return result
 
     return wrapper
+
+
+def surrogate(cache: str) -> None:
+    params = PARAMS | {"omch2": {"prior": {"min": 0.08, "max": 0.16}}}
+    models, costs = [], []
+    for theory in ({"camb": None}, {"velocisaurus_cobaya.Surrogate": {"cache": cache}}):
+        start = time.perf_counter()
+        block = sample(1.1, growth_rate="cosmology")
+        models.append(build(block, {"cosmology": "boltzmann"}, theories=theory, params=params))
+        costs.append(time.perf_counter() - start)
+    rng = np.random.default_rng(1)
+    point = {"omch2": 0.12, "b1": 2.05, "b2": 0, "bs": 0}
+    camb, ours = fastest(
+        *(lambda m=m: m.logposterior(point | {"H0": rng.normal(67, 1)}) for m in models)
+    )
+    show(
+        "a new cosmology with Surrogate",
+        f"{camb / ours:.0f} × faster ({ours * 1e3:.1f} ms against {camb * 1e3:.0f})",
+        "40",
+    )
+    show("fitting it, in H0 and ω_c", f"{costs[1] / camb:.0f} steps with CAMB ({costs[1]:.0f} s)")
 
 
 def main() -> None:
@@ -46,3 +68,5 @@ def main() -> None:
 
         points = np.random.default_rng(1).normal([67, 2.05, 0, 0], [0, 0.01, 0.1, 0.1], (2000, 4))
         show_step(f"{name.upper()} step in the bias alone", model, points, "5")
+    with tempfile.TemporaryDirectory() as cache:
+        surrogate(cache)

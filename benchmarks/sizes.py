@@ -10,15 +10,21 @@ import numpy as np
 from velocisaurus_cobaya import measure
 from velocisaurus_cobaya.io import measurements
 
-from .common import ROOT, build, in_fresh_process, show
+from .common import ROOT, build, fastest, in_fresh_process, show
 
 
 def catalogue(objects: int) -> float:
     rng = np.random.default_rng(1)
     positions, velocities = rng.uniform(0, 1000, (objects, 3)), rng.normal(0, 3, (objects, 3))
     start = time.perf_counter()
-    measure(positions, velocities, 1000, np.linspace(0, 0.4, 41), n_mesh=256)
+    measure(positions, velocities, 1000, np.linspace(0, 0.4, 41))
     return time.perf_counter() - start
+
+
+def plain_fft() -> float:
+    """A yardstick for this machine: one real FFT of 256³."""
+    values = np.random.default_rng(1).random((256,) * 3)
+    return fastest(lambda: np.fft.rfftn(values))[0]
 
 
 def _fit_with_bins(bins: int, folder: Path) -> tuple[float, float]:
@@ -53,11 +59,12 @@ def _fit_with_bins(bins: int, folder: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    for objects, target in ((10**6, ""), (10**7, "60 s, 4000 MB")):
+    yardstick = plain_fft()
+    for objects, target in ((10**6, ""), (10**7, "10 s, 1900 MB")):
         seconds, megabytes = in_fresh_process("sizes", f"catalogue({objects})")
         show(
-            f"measure {objects // 10**6} million objects on 256³",
-            f"{seconds:.1f} s, {megabytes:.0f} MB",
+            f"measure {objects // 10**6} million objects to k = 0.4",
+            f"{seconds:.1f} s ({seconds / yardstick:.0f} FFTs of 256³), {megabytes:.0f} MB",
             target,
         )
     with tempfile.TemporaryDirectory() as scratch:

@@ -68,6 +68,19 @@ def main() -> None:
             built.prior.sample(_POINTS, random_state=1) * 0.01 + [0.7, 1.5, 0, 0],
             target,
         )
+    shape = {name: {"prior": [0.8, 1.2]} for name in ("alpha_par", "alpha_perp", "sigma8_ratio")}
+    centre = {"fz": 0.89, "b1": 2.05, "b2": 0, "bs": 0} | dict.fromkeys(shape, 1)
+    for model, binning in (
+        ("ept", "lattice"),
+        ("ept", "shell"),
+        ("ept", "centres"),
+        ("lpt", "lattice"),
+    ):
+        built = build(sample(1.1, binning=binning), {"model": model}, params=shape)
+        points = np.random.default_rng(1).normal(
+            [centre[n] for n in built.prior.params], 0.015, (_POINTS, 7)
+        )
+        show_step(f"{model.upper()} step, α∥, α⊥ and σ8 free, {binning}", built, points, "20")
     show(
         "start-up beyond the imports", f"{in_fresh_process('steps', 'start_up()')[0]:.2f} s", "1 s"
     )

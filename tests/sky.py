@@ -33,7 +33,7 @@ def error(direction):
 def _catalogue():
     rng = np.random.default_rng(1)
     x, v = mock(Spectrum(*LINEAR), 0.53, 192, DENSITY, 1.2, 1.0, n_grid=48, seed=1, steps=6)
-    x -= 96
+    x += rng.normal(0, 0.3, x.shape) - 96  # tracers of one particle must not look like one object
     r = np.linalg.norm(x, axis=1)
     direction = x / r[:, None]
     s = r + (direction * v).sum(axis=1)

@@ -10,6 +10,7 @@ from cobaya.yaml import yaml_dump_file
 from velocisaurus_cobaya import EPT
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.components.calibration import _read_mocks, calibrate
+from velocisaurus_cobaya.core.parameters import LINEAR
 from velocisaurus_cobaya.inference.importance import Peak, Sampler
 
 from .helpers import (
@@ -85,6 +86,8 @@ def test_each_mock_is_left_out_of_its_own_covariance(diagonal, boxes):
 
 
 def test_an_honest_fit_passes_and_each_row_is_that_mocks_posterior(boxes):
+    # The draws have one value of each linear parameter, so a prior on it would be too wide.
+    boxes = boxes | {"linear_priors": dict.fromkeys(LINEAR, 0) | {"s00": 1000}}
     found = calibrate(info(boxes))
     assert "no fault" in found.report()
     assert found.scatter.value == pytest.approx(1, abs=0.25)

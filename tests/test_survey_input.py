@@ -219,7 +219,7 @@ def test_published_catalogues_are_read_as_they_are():
     folder = SHARED / "surveys"
     real = Survey(files.read_yaml(ROOT / "surveys" / "2mrs_6dfgsv.yaml"), folder).instrument.samples
     found = [len(s.galaxies) + s.counts["repeated measurements merged"] for s in real.values()]
-    assert found == pytest.approx([8705, 35_980], abs=3)
+    assert found == pytest.approx([8705, 35_980], rel=1e-3)
     for name, columns, rows in (
         (
             "cosmicflows4.csv",

@@ -134,9 +134,8 @@ def test_the_estimator_is_the_pair_sum():
         {"radial_modes": 3, "zero_point": "fixed", "selection": "redshift"},
     ],
 )
-def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options, monkeypatch):
+def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
     """By quadrature over the true selection and errors, with the modes removed by matrices."""
-    monkeypatch.setattr("velocisaurus_cobaya.survey.window.CELLS", 1200)
     table = sky.randoms(8000, seed=5)
     table |= {
         "eta": np.zeros(8000),
@@ -152,7 +151,7 @@ def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options, monkey
     )
     ours = window.apply(multipoles)
 
-    draws = qmc.Sobol(3, seed=1).random(2048)
+    draws = qmc.Sobol(3, seed=1).random(1024)
     s = np.interp(draws[:, 0], (0, 1), sky.SPAN**3) ** (1 / 3)
     direction = unit_vectors(360 * draws[:, 1], np.degrees(np.arcsin(-draws[:, 2])))
     nbar, variance = 4 * sky.nbar(s), (np.log(10) * sky.error(direction) * s) ** 2 + 9

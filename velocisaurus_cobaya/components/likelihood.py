@@ -242,7 +242,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
         covariance = self.dataset.covariance
         if covariance.n_mocks is None:
             return partial(Covariance.mock_correction, n_parameters=0)
-        fit = make_fit(inflation=covariance.mock_correction(len(self.dataset.vector) / 2))
+        fit = make_fit(inflation=covariance.hartlap)
         sampled = [name for name, users in model.sampled_dependence.items() if self in users]
         if self.mock_correction == _FIRST:
             warn(
@@ -251,7 +251,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
                 " errors are too small if the mocks are few. Start a new chain for the right ones."
             )
             count = len(sampled) + len(fit.marginalizer.free)
-            return partial(Covariance.first_mock_correction, n_parameters=count)
+            return partial(Covariance.hartlap_percival, n_parameters=count)
         f, sigma8 = typical_growth(self.redshift)
         if self._template:
             stand_in, others = self.theory.template_model(self.redshift), 0

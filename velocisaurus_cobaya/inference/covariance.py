@@ -51,18 +51,33 @@ class Covariance:
     def is_diagonal(self) -> bool:
         return len(self.blocks) == len(self) > 1
 
-    def _percival(self, n: int, size: int, fitted: float) -> float:
-        if n <= size + 4:
+    @property
+    def hartlap(self) -> float:
+        """The factor that unbiases the inverse of an estimate from enough mocks."""
+        if self.n_mocks is None:
+            return 1.0
+        return (self.n_mocks - 1) / (self.n_mocks - self._estimated_together() - 2)
+
+    def _estimated_together(self) -> int:
+        """The number of points whose covariances the mocks must give."""
+        size = 1 if self.is_diagonal else len(self)
+        if self.n_mocks is not None and self.n_mocks <= size + 4:
             raise InputError(
-                f"Too few mocks for {self.source}: {n} mocks for {size} points, which need at"
-                f" least {size + 5}, and better {2 * size + 10}. Add mocks, or fit fewer points."
+                f"Too few mocks for {self.source}: {self.n_mocks} mocks for {size} points, which"
+                f" need at least {size + 5}, and better {2 * size + 10}. Add mocks, or fit fewer"
+                " points."
             )
-        fitted = min(fitted, size)
+        return size
+
+    def hartlap_percival(self, n_parameters: float) -> float:
+        """As published. Counting all parameters, it is the factor of release 0.1."""
+        if (n := self.n_mocks) is None:
+            return 1.0
+        size = self._estimated_together()
+        fitted = min(n_parameters, size)
         a = 2 / ((n - size - 1) * (n - size - 4))
         b = (n - size - 2) * a / 2
-        percival = (1 + b * (size - fitted)) / (1 + a + b * (fitted + 1))
-        hartlap = (n - size - 2) / (n - 1)
-        return percival / hartlap
+        return (1 + b * (size - fitted)) / (1 + a + b * (fitted + 1)) * self.hartlap
 
     def mock_correction(self, n_parameters: float) -> float:
         """The factor on a covariance estimated from mocks that makes the intervals honest.
@@ -73,18 +88,9 @@ class Covariance:
         Variances alone are weights w with ⟨w²⟩/⟨w⟩ = (n − 1)/(n − 5), which is the factor for
         few parameters. With as many as points, the weights do not matter and it is 1.
         """
-        if self.n_mocks is None:
-            return 1.0
-        if not self.is_diagonal:
-            return self._percival(self.n_mocks, len(self), n_parameters)
-        self._percival(self.n_mocks, 1, 1)  # refuses too few
+        if self.n_mocks is None or self._estimated_together() > 1:
+            return self.hartlap_percival(n_parameters)
         return 1 + 4 / (self.n_mocks - 5) * max(1 - n_parameters / len(self), 0)
-
-    def first_mock_correction(self, n_parameters: int) -> float:
-        """That of release 0.1, which is too small. Its chains are continued with it."""
-        if self.n_mocks is None:
-            return 1.0
-        return self._percival(self.n_mocks, 1 if self.is_diagonal else len(self), n_parameters)
 
     def whiten(self, values: Array) -> Array:
         """L⁻¹ values, for C = L Lᵀ and values of shape (points, …)."""

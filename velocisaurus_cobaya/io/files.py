@@ -18,6 +18,7 @@ import yaml
 from ..core.errors import InputError
 
 _YAML_BYTES = 1_000_000
+_QUICKLY_UNPACKED = 1e8  # bytes: up to this limit, the size is checked before anything is parsed
 
 
 def is_name(value: Any) -> bool:
@@ -98,6 +99,10 @@ def open_bytes(path: Path, max_bytes: float) -> Iterator[Any]:
         if (size := path.stat().st_size) > max_bytes:
             raise _too_large(path, size, max_bytes)
         with _Unpacked(path, max_bytes) if is_packed(path) else path.open("rb") as file:
+            if isinstance(file, _Unpacked) and max_bytes <= _QUICKLY_UNPACKED:
+                if file.seek(int(max_bytes) + 1) > max_bytes:
+                    raise _too_large(path, max_bytes, max_bytes)
+                file.seek(0)
             yield file
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"'{path}' is a damaged or incomplete gzip file. Copy it again.") from None

@@ -77,10 +77,13 @@ class Instrument:
             each = {0: density, 1: charges._replace(q=q)}
             return float(estimator.sums(fields, each, ["P01_1"])["P01_1"] @ edges[1:] ** 2)
 
-        if (found := dipole(charges.q)) <= 0:
+        # A wrong zero point must not pass for a wrong sign.
+        tau = momentum.zero_point(sample.galaxies.s)
+        q = charges.q - w * tau * (charges.q @ tau) / (w @ tau**2)
+        if (found := dipole(q)) <= 0:
             return
         rng = sample.rng(2)
-        noise = [dipole(charges.q * rng.choice([-1, 1], len(w))) for _ in range(_FLIPS)]
+        noise = [dipole(q * rng.choice([-1, 1], len(w))) for _ in range(_FLIPS)]
         significance = found / np.sqrt(np.mean(np.square(noise)))
         meaning = {
             "eta": "eta is log10(redshift distance / true distance), positive for recession",

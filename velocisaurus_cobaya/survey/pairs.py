@@ -3,7 +3,7 @@
     Q(r) = ∫ d³x W_a(x) ⟨W_b(x + r) L_ℓ(m2) H_n⟩        averaged over the direction of r
 
 It is sampled along quasi-random rays from the randoms of a. W_b is read from grids whose cells
-are a tenth of r or less. The same rays serve every r, so the sampling error is smooth in r and
+are a sixth of r or less. The same rays serve every r, so the sampling error is smooth in r and
 leaks no power from long waves to short ones. The cost does not depend on the number of randoms.
 """
 
@@ -19,7 +19,7 @@ from .fields import Field
 from .harmonics import Fields, Term, legendre, measured_terms
 
 NODES = 56
-_CELLS = 1.2e7  # of the finest grid
+_CELLS = 3e6  # of the finest grid
 _CHUNK = 2**14
 
 
@@ -75,7 +75,7 @@ def pair_sums(
     finest = (np.ptp(positions, axis=0).prod() / _CELLS) ** (1 / 3)
     nodes = r[-1] * np.linspace(0.01, 1, NODES) ** 1.5
     cells = finest * 2 ** np.floor(
-        np.log2(np.maximum(np.minimum(nodes / 10, r[-1] / 50), finest) / finest)
+        np.log2(np.maximum(np.minimum(nodes / 6, r[-1] / 50), finest) / finest)
     )
     grid = None
     terms: list[Term] = []

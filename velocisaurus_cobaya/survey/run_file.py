@@ -18,7 +18,7 @@ _LINEAR_WIDTHS = {
     "s44": 300_000,
     "s11": 100_000,
 }
-_B1_WIDTH = 0.3  # where the statistics do not measure it
+_B1, _B1_WIDTH = 1.5, 0.5  # its prior, where the statistics do not measure it
 
 _TEMPLATE = """\
 # The fit of this survey. It is yours to edit: `survey` never replaces it.
@@ -45,7 +45,7 @@ likelihood:
     k_max: {{{cuts}}}
 
     # A survey constrains few of the linear parameters. Integrating them out would favour a low f,
-    # by more than its error, so they are maximized over, within priors narrower than the paper's.
+    # so they are maximized over, within priors narrower than the paper's.
     # The estimator has no shot noise, so all are centred on 0.
     marginalization: profile
     linear_priors:
@@ -84,14 +84,14 @@ def run_file(
     folder: Path, z: float, f: float, statistics: Sequence[str], tracers: int, mocks: int
 ) -> str:
     endings = ("", VELOCITY_SAMPLE)[:tracers]
-    flat, b1 = "{min: 0, max: 5}", Tracer().bias
-    params = [_parameter("fz", flat, f, 0.05)]
+    note = "Uniform in ln f. With a prior uniform in f, profiling leaves mocks half an error high."
+    params = [_parameter("fz", "{dist: loguniform, a: 0.05, b: 5}", f, 0.05, note)]
     for ending in endings:
         if ending or not {"P0", "P01_1"} & set(statistics):
             note = "These statistics hardly measure this bias. Centre it on what you know of yours."
-            params.append(_parameter(f"b1{ending}", _normal(b1, _B1_WIDTH), b1, 0.1, note))
+            params.append(_parameter(f"b1{ending}", _normal(_B1, _B1_WIDTH), _B1, 0.1, note))
         else:
-            params.append(_parameter("b1", flat, b1, 0.05))
+            params.append(_parameter("b1", "{min: 0, max: 5}", Tracer().bias, 0.05))
         params += [
             _parameter(name + ending, _normal(0, _BIAS_WIDTH), 0, 0.3) for name in ("b2", "bs")
         ]

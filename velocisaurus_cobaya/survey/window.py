@@ -15,7 +15,7 @@ from .fitted_out import Cells, fitted_out
 from .harmonics import MULTIPOLES, bin_kernel, phase
 from .pairs import pair_sums
 
-RAYS, CELLS = 2**18, 3500
+RAYS, CELLS = 2**19, 3500
 _K_STEP, _K_LAST = 0.0025, 0.5  # h/Mpc. The step is finer for a survey over _WIDE across.
 _WIDE = 600.0
 _BYTES = 4e8
