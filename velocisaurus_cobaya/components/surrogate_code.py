@@ -113,6 +113,7 @@ class Code:
     def _primordial(self, inputs: Mapping[str, float], k: Array) -> Array | float:
         if self._amplitude is None:
             return 1.0
+        inputs = {**self._fixed, **inputs}
         amplitude = inputs[self._amplitude]
         tilt = next((inputs[name] for name in _TILTS if name in inputs), 1.0)
         amplitude = 1e-10 * math.exp(amplitude) if _AMPLITUDES[self._amplitude] else amplitude

@@ -3,7 +3,8 @@
 Space is cut into fixed cells, and each is filled when it is first entered, so no result depends
 on what was asked before. In a cell the interpolant is a Newton series on Leja's nested points:
 each term costs one evaluation, and is the error that the terms before it made there. Terms are
-added until those errors are negligible. A cell in which they never are is not interpolated.
+added until those errors are negligible. Where that takes too many, cells of half the width serve,
+and in the end the function itself.
 """
 
 import math
@@ -17,9 +18,10 @@ from ..core.errors import RangeError
 from ..core.memo import Memo
 from ..core.types import Array
 
-_TOLERANCE = 2e-3  # in units of the data's errors
-_RELATIVE = 1e-6  # of the model, which decides far from the data
-_DEGREE, _TERMS = 16, 700
+_TOLERANCE = 0.015  # in units of the data's errors
+_RELATIVE = 5e-6  # of the model, which decides far from the data
+_DEGREE, _TERMS = 12, 260
+_HALVINGS = 2
 
 
 def _leja() -> tuple[Array, Array]:
@@ -51,11 +53,17 @@ class SparseTable:
     """Interpolates a function whose rows, times `weights`, are in units of the data's errors."""
 
     def __init__(
-        self, function: Callable[[Sequence[float]], Array], axes: Sequence[Axis], weights: Array
+        self,
+        function: Callable[[Sequence[float]], Array],
+        axes: Sequence[Axis],
+        weights: Array,
+        halvings: int = _HALVINGS,
     ) -> None:
         self._function, self._weights = function, weights
         self._centres, self._widths = np.array(axes).T
         self._cell = Memo(self._fill, 96)
+        halved = [Axis(axis.centre, axis.width / 2) for axis in axes]
+        self._finer = SparseTable(function, halved, weights, halvings - 1) if halvings else function
 
     def _size(self, values: Array) -> float:
         return math.sqrt(self._weights**2 @ (values**2).sum(axis=1))
@@ -100,7 +108,7 @@ class SparseTable:
         position = (x - self._centres) / self._widths
         cell = np.rint(position)
         if (found := self._cell(*cell.tolist())) is None:
-            return self._function(x)
+            return self._finer(x)
         centre, terms, coefficients = found
         basis = _newton(2 * (position - cell), terms).astype(np.float32)
         return centre + basis.dot(coefficients).reshape(centre.shape)
