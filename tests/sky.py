@@ -41,16 +41,17 @@ def _catalogue():
     direction, r, s = direction[seen], r[seen], s[seen]
     ra, dec = sky.angles(direction)
     eta = np.log10(s / r) + error(direction) * rng.standard_normal(len(s))
-    return {
+    table = {
         "ra": ra,
         "dec": dec,
         "z": DISTANCES.redshift(s),
         "eta": eta,
         "eta_error": error(direction),
     }
+    return table, np.log10(s / r)
 
 
-CATALOGUE = _catalogue()
+CATALOGUE, TRUE_ETA = _catalogue()
 COUNT = len(CATALOGUE["z"])
 
 

@@ -243,10 +243,11 @@ def test_a_run_that_never_began_can_be_mended_and_resubmitted(work):
     assert len(complete_rows()) == 41
 
 
-def test_components_given_as_classes_resume_and_plot(work):
-    class Mine(PairwiseVelocityLikelihood):
-        pass
+class Mine(PairwiseVelocityLikelihood):
+    pass
 
+
+def test_components_given_as_classes_resume_and_plot(work):
     def info(size, **options):
         given = demo(size, **options)
         block = {"pv": given["likelihood"][LIKELIHOOD] | {"external": Mine}}

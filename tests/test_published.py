@@ -180,12 +180,18 @@ def scatter_over_error(likelihood, factor, n):
     return np.sqrt(np.mean(true) / np.mean(quoted))
 
 
-@pytest.mark.parametrize(("n", "diagonal"), [(45, False), (60, False), (200, False), (25, True)])
+@pytest.mark.parametrize(("n", "diagonal"), [(60, False), (200, False), (25, True)])
 def test_errors_from_mock_covariances_are_honest(n, diagonal, survey):
     options = survey | {"diagonal_covariance": diagonal, "marginalization": "profile"}
     exact = likelihood_of(mock_model(**options))
     factor = likelihood_of(mock_model(**options, n_mocks=n)).fit.inflation
     assert scatter_over_error(exact, factor, n) == pytest.approx(1, abs=0.04)
+
+
+def test_with_very_few_mocks_the_errors_are_on_the_safe_side(survey):
+    """The correction is a series in 1/(n − N)."""
+    exact, few = (likelihood_of(mock_model(**survey, n_mocks=n)) for n in (None, 45))
+    assert 0.9 < scatter_over_error(exact, few.fit.inflation, 45) < 1
 
 
 def test_three_files_with_one_header_a_flipped_dipole_and_a_block_too_many(

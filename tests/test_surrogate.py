@@ -117,7 +117,7 @@ def test_it_refuses_what_it_cannot_do(cache, monkeypatch):
     with pytest.raises(LoggedError, match=r"has no Cl.*use camb itself"):
         with_surrogate(cache, likelihoods=SAMPLE | {"cmb": Cmb})
     one = PARAMS | {"H0": 67.7, "omch2": 0.12}
-    with pytest.raises(LoggedError, match=r"camb fails at .*ombh2 = .*Narrow them"):
+    with pytest.raises(LoggedError, match=r"(?s)camb fails at .*ombh2 = .*Narrow them"):
         with_surrogate(cache, one | {"ombh2": {"prior": [-0.03, -0.01]}}, SAMPLE)
     monkeypatch.setattr(surrogate_training, "_DEGREES", [0, 1])
     with pytest.raises(LoggedError, match=r"cannot reach 0.1% .* still off by"):

@@ -10,6 +10,7 @@ from astropy.table import Table
 from astropy_healpix import HEALPix
 
 from velocisaurus_cobaya import InputError, InputWarning, Survey
+from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.io import files
 from velocisaurus_cobaya.survey.points import Reader
 from velocisaurus_cobaya.survey.sky import Distances, unit_vectors
@@ -50,15 +51,13 @@ def test_galactic_angles_heliocentric_cz_and_velocities():
 
 
 def test_distance_moduli_give_the_velocities_and_a_free_zero_point_forgets_h():
-    velocity = np.random.default_rng(0).normal(0, 3, COUNT) * Z * 1000  # small, for first order
-    cosmic = (1 + Z) / (1 + velocity / C) - 1
-    mu = 5 * np.log10((1 + Z) * sky.BACKGROUND.distance(cosmic) / 0.75) + 25
+    velocity = np.random.default_rng(0).normal(0, 1000, COUNT) * Z  # small, for first order
+    cosmic, background = (1 + Z) / (1 + velocity / C) - 1, Background.of({"omegam": 0.31, "H0": 75})
+    mu = 5 * np.log10((1 + Z) ** 2 * background.distance(cosmic) / (1 + cosmic) / 0.75) + 25
     table = without("eta", "eta_error") | {"mu": mu, "mu_error": np.full(COUNT, 0.3)}
-    top = {"fiducial": {"omegam": 0.31, "H0": 75}}
-    exact = velocity / AH
-    assert galaxies(table, top, zero_point="fixed").u / exact == pytest.approx(
-        1 + exact / S / 2, abs=3e-3
-    )
+    top, exact = {"fiducial": {"omegam": 0.31, "H0": 75}}, velocity / AH
+    found = galaxies(table, top, zero_point="fixed").u
+    assert found == pytest.approx(exact + exact**2 / S / 2, rel=5e-4, abs=1e-5)
     free = [survey(table | {"mu": mu + shift}, top) for shift in (0, 0.4)]
     assert raw_spectra(free[0]) == pytest.approx(raw_spectra(free[1]), rel=1e-6)
     with pytest.raises(InputError, match="zero_point: fixed needs H0"):
@@ -172,7 +171,12 @@ HALF = {name: values[CATALOGUE["ra"] < 200] for name, values in CATALOGUE.items(
         (CATALOGUE | {"z": C * Z}, {}, {}, "looks like cz"),
         (without("z") | {"cz": Z}, {}, {}, "looks like z"),
         (CATALOGUE | {"eta_error": -CATALOGUE["eta_error"]}, {}, {}, "eta_error .* is negative"),
-        (CATALOGUE | {"eta": -CATALOGUE["eta"]}, {}, {}, "opposite sign.*minus before its name"),
+        (
+            CATALOGUE | {"eta": -sky.TRUE_ETA, "eta_error": 0 * Z},
+            {},
+            {},
+            "opposite sign.*minus before its name",
+        ),
         (CATALOGUE | {"eta": S + 3}, {}, {}, "eta .* is outside -3 to 3"),
         (CATALOGUE | {"weight": -Z}, {}, {}, "weight .* is negative"),
         (CATALOGUE | {"mu": S, "mu_error": Z}, {}, {}, "more than one of eta"),
@@ -208,6 +212,8 @@ def test_bad_input_is_explained_and_writes_nothing(table, top, sample, message, 
 
 
 def test_slips_get_a_warning():
+    with pytest.warns(InputWarning, match="opposite sign"):  # too noisy to be sure
+        galaxies(columns={"eta": "-eta"})
     with pytest.warns(InputWarning, match="nbar column implies"):
         galaxies(CATALOGUE | {"nbar": 100 * sky.nbar(S)})
     with pytest.warns(InputWarning, match="mean velocity"):

@@ -15,6 +15,7 @@ from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.survey.estimator import spherical_harmonics
 from velocisaurus_cobaya.survey.harmonics import MULTIPOLES
+from velocisaurus_cobaya.survey.mocks import Tracer
 from velocisaurus_cobaya.survey.sky import unit_vectors
 
 from . import sky
@@ -28,14 +29,14 @@ needs_sky = pytest.mark.skipif(
 directions = st.tuples(st.floats(0, 360), st.floats(-90, 90)).map(lambda a: unit_vectors(*a))
 
 
-def kaiser(k, p):
+def kaiser(k, p, b=B, f=F):
     even = {
-        "P0": B * B + 2 / 3 * B * F + F * F / 5,
-        "P2": 4 / 3 * B * F + 4 / 7 * F * F,
-        "P4": 8 / 35 * F * F,
+        "P0": b * b + 2 / 3 * b * f + f * f / 5,
+        "P2": 4 / 3 * b * f + 4 / 7 * f * f,
+        "P4": 8 / 35 * f * f,
     }
-    odd = {"P01_1": -F * (B + 0.6 * F) / k, "P01_3": -0.4 * F * F / k}
-    momentum = {"P11_0": F * F / k**2 / 3, "P11_2": 2 * F * F / k**2 / 3}
+    odd = {"P01_1": -f * (b + 0.6 * f) / k, "P01_3": -0.4 * f * f / k}
+    momentum = {"P11_0": f * f / k**2 / 3, "P11_2": 2 * f * f / k**2 / 3}
     return {name: factor * p for name, factor in (even | odd | momentum).items()}
 
 
@@ -150,6 +151,9 @@ def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
         window.k, Spectrum(*sky.LINEAR)(window.k) * np.exp(-((window.k / 0.12) ** 2))
     )
     ours = window.apply(multipoles)
+    assert window.apply({"v1": 2 + 0 * window.k})["P0"] == pytest.approx(
+        window.apply({"P01_1": 1 + 0 * window.k})["P0"]
+    )
 
     draws = qmc.Sobol(3, seed=1).random(1024)
     s = np.interp(draws[:, 0], (0, 1), sky.SPAN**3) ** (1 / 3)
@@ -194,6 +198,24 @@ def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
             assert found[name] == pytest.approx(
                 true[name], abs=0.04 * np.abs([true[n] for n in kin]).max()
             ), name
+
+
+@pytest.mark.filterwarnings("ignore:σ8 of")
+def test_mocks_of_a_weak_field_have_the_mean_that_the_window_predicts(coarse, monkeypatch):
+    monkeypatch.setattr("velocisaurus_cobaya.survey.window.RAYS", 2**16)
+    monkeypatch.setattr("velocisaurus_cobaya.survey.universe.SMALLEST_BOX", 400)
+    monkeypatch.setattr("velocisaurus_cobaya.survey.universe.STEPS", 3)
+    table = sky.randoms(6000, 4) | {"eta": np.zeros(6000), "eta_error": np.full(6000, 1e-3)}
+    weak = sky.LINEAR * [[1], [0.1]]
+    made = sky.survey(table, {"linear_power": weak}, sigma_nl=0)
+    maker, window = made.mock_maker, made.window
+    mocks = maker.catalogues(list(range(100)), {"velocity": Tracer(1.0, 0.0)}, lambda: None)
+    found = [made.instrument.measure(mock, window.rows, window.offset) for mock in mocks]
+    expected = window.apply(kaiser(window.k, Spectrum(*weak)(window.k), 1.0, maker.universe.f))
+    for name in window.rows:
+        values = np.array([one[name] for one in found])
+        allowed = 0.3 * values.std(axis=0) + 0.03 * np.abs(expected[name])  # 3σ, and the loops
+        assert (np.abs(values.mean(axis=0) - expected[name]) < allowed).all(), name
 
 
 @needs_sky

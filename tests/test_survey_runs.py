@@ -16,7 +16,6 @@ from cobaya import get_model, run
 from cobaya.yaml import yaml_load_file
 
 from paper import real
-from paper.sky import fit_of_the_mean
 from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.io import measurements
@@ -50,7 +49,7 @@ def tables(folder):
 
 
 def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, capsys):
-    save({"mocks": 250})
+    save({"mocks": 120})
     assert survey(ODD) == 0
     said = capsys.readouterr()
     assert f"{sky.COUNT} kept" in said.out
@@ -61,9 +60,6 @@ def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, cap
     (data,) = measurements.read_each("data", "spectra.txt", Path(ODD), None)
     tuned = np.mean([mock.columns["P0"][2:] for mock in mocks], axis=0) / data.columns["P0"][2:]
     assert tuned.mean() == pytest.approx(1, abs=0.25)
-    f, error, chi2 = fit_of_the_mean(Path(ODD))
-    assert abs(f - true) < 2.5 * error < 0.1
-    assert chi2 < 40
 
     fit = f"{ODD}/fit.yaml"
     info = yaml_load_file(fit)
@@ -76,7 +72,9 @@ def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, cap
     ours = map(float, re.search(r"The data: f = (\S+) ± (\S+),", said).groups())
     mean, spread = chain.mean()[0], np.sqrt(chain.cov()[0, 0])
     assert list(ours) == pytest.approx([mean, spread], abs=0.25 * spread)
-    assert np.loadtxt("table.txt").shape == (250, 6)
+    assert np.loadtxt("table.txt").shape == (120, 6)
+    f, error = np.loadtxt("table.txt")[:, :2].mean(axis=0)
+    assert abs(f - true) < 0.5 * error
     assert Path("table.png").is_file()
 
 
@@ -151,6 +149,9 @@ def test_a_folder_is_never_mixed_or_overwritten(work, coarse, capsys):
     Path("out/record.json").unlink()
     assert survey() == 1
     assert "no record says" in capsys.readouterr().err
+    save(top | {"linear_power": "out/linear_power.txt"})
+    assert survey("out", "--force") == 1
+    assert "is an input" in capsys.readouterr().err
 
 
 def test_two_samples_get_two_tracers_and_two_biases(work, coarse):

@@ -139,7 +139,8 @@ def calibrate(
         while rounds:
             sampler.add(rounds.pop())
             bar.update(len(growth) - bar.n)
-            enough = np.quantile(sampler.effective_sizes(), 0.03) > _EFFECTIVE
+            sizes = sampler.effective_sizes()
+            enough = np.quantile(sizes, 0.03) > _EFFECTIVE and sizes.min() > 2 * _TOO_FEW
             if not rounds and not enough and len(growth) < _MOST_POINTS:
                 rounds = [_ROUND]
     if poor := int(np.sum(sampler.effective_sizes() < _TOO_FEW)):

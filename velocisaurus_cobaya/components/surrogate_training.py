@@ -20,6 +20,7 @@ from ..core.errors import InputError, warn
 from ..core.types import Array
 from ..io.tables import write_arrays
 from ..models.emulator import Emulator, term_count
+from .reporting import quiet
 from .surrogate_code import Code
 
 FORMAT = 1
@@ -42,7 +43,8 @@ class Domain:
         self._model, self._names = model, names
         parameterization = model.parameterization
         feeds = parameterization.sampled_input_dependence()
-        self._bounds = model.prior.bounds(confidence_for_unbounded=_GAUSSIAN_RANGE)
+        with quiet(logging.WARNING):  # Cobaya warns of every unbounded prior
+            self._bounds = model.prior.bounds(confidence_for_unbounded=_GAUSSIAN_RANGE)
         # In the order of their names, so that neither their order nor other parameters matter.
         self._axes = [
             model.prior.params.index(name)

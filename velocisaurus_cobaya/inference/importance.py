@@ -126,7 +126,7 @@ class Sampler:
         # Capping the largest weights lets a posterior that is barely reached pull the proposal.
         rank = min(5 * axes, int(np.isfinite(logs).sum(axis=0).min()))
         weights = softmax(np.minimum(logs, np.partition(logs, -rank, axis=0)[-rank]), axis=0)
-        pooled = weights @ (1 / np.sqrt(self.effective_sizes()))
+        pooled = weights @ (1 / self.effective_sizes())
         return _mixture(self._points, pooled / pooled.sum(), draws, self._rng)
 
     def add(self, draws: int) -> None:

@@ -36,8 +36,8 @@ class Tabulated(NamedTuple):
         if abs(growth_factor / expected - 1) > (0.008 if growth_factor == 1 else 0.06):
             warn(
                 f"The header of '{self.origin}' gives the redshift z = {self.z:g}, and it is used"
-                f" at z = {z:.4g}. Give the spectrum at that redshift, or scale it by a"
-                f" growth_factor of about {expected:.3f}."
+                f" at z = {z:.4g}. Give the spectrum at that redshift. In a run file, a"
+                f" growth_factor of about {expected:.3f} does that."
             )
 
 

@@ -1,7 +1,7 @@
 """The folder that `survey` fills, and the record that lets it go on after an interruption."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,18 @@ _RECORD = "record.json"
 class SurveyFolder:
     """`record` has the checksums of the description, the offsets, and the mocks' tracers."""
 
-    def __init__(self, path: Path, checksums: Mapping[str, str], force: bool) -> None:
+    def __init__(
+        self, path: Path, checksums: Mapping[str, str], inputs: Iterable[Path], force: bool
+    ) -> None:
         self.path, self._force = path, force
         self.record: dict[str, Any] = {"format_version": FORMAT, "checksums": dict(checksums)}
         if path.exists() and not path.is_dir():
             raise InputError(f"'{path}' is a file. Name a folder for the output.")
         files.check_writable(path / _RECORD, force=True)
+        if clash := set(map(Path.resolve, inputs)) & set(map(Path.resolve, self._products())):
+            raise InputError(
+                f"'{min(clash)}' is an input, and would be replaced. Use another folder."
+            )
         if force:
             return
         if (path / _RECORD).exists():

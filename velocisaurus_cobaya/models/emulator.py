@@ -45,7 +45,7 @@ class Emulator:
         table = np.array(
             [np.concatenate([np.ravel(one[name]) for name in names]) for one in values]
         )
-        positive, scale = (table > 0).all(axis=0), np.abs(table).max(axis=0)
+        positive, scale = np.asarray((table > 0).all(axis=0)), np.abs(table).max(axis=0)
         table[:, positive] = np.log(table[:, positive])
         coefficients = np.linalg.lstsq(_basis(points, box, degrees), table)[0]
         ends = np.cumsum([np.size(values[0][name]) for name in names])

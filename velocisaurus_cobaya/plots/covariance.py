@@ -29,9 +29,8 @@ def _estimates(fit: BestFit) -> dict[str, tuple[Dataset, Array]]:
     with suppress(InputError):  # too few bins to smooth
         smoothed = fit.dataset_to(fit.reach, **whole, smooth=True)
         estimates["Gaussian, smoothed"] = (smoothed, smoothed.covariance.dense())
-    boxes = dataset.read_each(
-        "data", options["field_spectra"] or options["data"], options, like.folder
-    )
+    option = "field_spectra" if options["field_spectra"] else "data"
+    boxes = dataset.read_each(option, options[option], options, like.folder)
     if len(boxes) >= _FEWEST_BOXES:
         scatter = from_mocks(boxes, shown.data, shown.selection)
         estimates[f"scatter of {len(boxes)} boxes"] = (shown, scatter.dense())

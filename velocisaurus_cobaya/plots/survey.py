@@ -101,7 +101,7 @@ def spectra_figure(
     columns = min(len(names), 4)
     rows = -(-len(names) // columns)
     figure = Figure(figsize=(max(3.3 * columns, 5), 2.9 * rows + 0.3), layout="constrained")
-    handles = {}
+    handles: dict[str, Any] = {}
     for i, name in enumerate(names, 1):
         panel = figure.add_subplot(rows, columns, i)
         statistic = STATISTICS[ALIASES[name][0]]

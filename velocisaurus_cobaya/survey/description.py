@@ -223,9 +223,20 @@ class Description:
         self.own_mocks = counts.pop()
         self.mocks = self.own_mocks or _at_most("mocks", options["mocks"], 0, _MOST_MOCKS)
 
+    @property
+    def inputs(self) -> list[Path]:
+        """The catalogues and the linear spectrum that are files."""
+        named = [
+            self.linear_power,
+            *(s for o in self.samples.values() for s in (o.catalogue, o.randoms, *o.mocks)),
+        ]
+        if files.is_name(self.linear_power):
+            named[0] = files.locate("linear_power", self.linear_power, self.folder)
+        return [Path(source) for source in named if files.is_name(source)]
+
     def checksums(self) -> dict[str, str]:
         """Of each option that decides a result, with the content of the files that it names."""
-        found = {}
+        found: dict[str, str] = {}
         for name, value in self._given.items():
             if name in self.samples:
                 content = _content(_with_defaults(name, value, _SAMPLE), self.folder)

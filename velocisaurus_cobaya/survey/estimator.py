@@ -69,7 +69,7 @@ class Estimator:
             "Lower the last of k_edges, or narrow z_range.",
         )
         self._modes = fourier.half_space(
-            highest, fourier.squared_lengths(highest, self._unit) < k_max**2
+            highest, fourier.squared_lengths(highest, self._unit.tolist()) < k_max**2
         )
         vectors = self._modes.T * self._unit
         k = np.linalg.norm(vectors, axis=1)

@@ -34,7 +34,7 @@ class Field(ABC):
         self.random_weights = w = self.weights(randoms)
         self.alpha = float(self.weights(sample.galaxies).sum() / w.sum())
         self.mean = self.alpha * w
-        self.norm = float(np.sum(self.mean * w * randoms.nbar))  # A
+        self.norm = float(np.sum(self.mean * w * np.asarray(randoms.nbar)))  # A
         self.redshift = float(
             np.average(sample.distances.redshift(randoms.s), weights=w * w * randoms.nbar)
         )

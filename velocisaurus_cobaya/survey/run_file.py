@@ -84,8 +84,8 @@ def run_file(
     folder: Path, z: float, f: float, statistics: Sequence[str], tracers: int, mocks: int
 ) -> str:
     endings = ("", VELOCITY_SAMPLE)[:tracers]
-    note = "Uniform in ln f. With a prior uniform in f, profiling leaves mocks half an error high."
-    params = [_parameter("fz", "{dist: loguniform, a: 0.05, b: 5}", f, 0.05, note)]
+    note = "Uniform in sqrt(f). With one uniform in f, profiling leaves mocks half an error high."
+    params = [_parameter("fz", "{dist: powerlaw, a: 0.5, scale: 5}", f, 0.05, note)]
     for ending in endings:
         if ending or not {"P0", "P01_1"} & set(statistics):
             note = "These statistics hardly measure this bias. Centre it on what you know of yours."

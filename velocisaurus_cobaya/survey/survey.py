@@ -169,7 +169,9 @@ class Survey:
         """
         team, described = Team(jobs), self.description
         self._progress &= not team.rank
-        output = team.first(lambda: SurveyFolder(Path(folder), described.checksums(), force))
+        output = team.first(
+            lambda: SurveyFolder(Path(folder), described.checksums(), described.inputs, force)
+        )
         # All input is checked before anything is written.
         _ = self.linear_power
         if described.mocks and not described.own_mocks:

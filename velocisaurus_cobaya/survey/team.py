@@ -32,7 +32,8 @@ class Team:
                     " Install the extra `mpi`, or start one process."
                 ) from None
             self._world = MPI.COMM_WORLD
-        self.rank, self.size = (self._world.rank, self._world.size) if self._world else (0, 1)
+        self.rank: int = self._world.rank if self._world else 0
+        self.size: int = self._world.size if self._world else 1
         usual = 1 if self._world else memory.cores()
         self._threads = usual if jobs is None else checks.count("--jobs", jobs)
 

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from ..core import memory
 from ..core.nodes import K_MAX, K_MIN
+from ..core.statistics import ALIASES
 from ..core.types import Array
 from .fields import Field
 from .fitted_out import Cells, fitted_out
@@ -32,8 +33,15 @@ class Window:
     offset: Mapping[str, Array]  # the noise of what was fitted out, which is taken from the spectra
 
     def apply(self, multipoles: Mapping[str, Array]) -> dict[str, Array]:
-        """The expected spectra, for the model's multipoles at `k`. Those left out are zero."""
-        model = np.concatenate([multipoles.get(name, 0 * self.k) for name in self.columns])
+        """The expected spectra, for the model's multipoles at `k`. Those left out are zero.
+
+        They may be named as the columns are, or as the models name them: v1 is 2 P01_1.
+        """
+        parts = []
+        for name in self.columns:
+            statistic, weight = ALIASES[name]
+            parts.append(multipoles.get(name, multipoles.get(statistic, 0 * self.k) / weight))
+        model = np.concatenate(parts)
         return dict(zip(self.rows, (self.matrix @ model).reshape(len(self.rows), -1), strict=True))
 
 
