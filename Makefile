@@ -10,7 +10,7 @@ SURVEY_F := 0.538
 SKY ?= ../shared/sky
 NUMBER ?= 0
 
-.PHONY: demo survey test lint floors bench paper mocks sky 2mrs data
+.PHONY: demo survey test lint floors bench paper mocks surrogate sky 2mrs data
 
 demo: .venv/installed
 	$(ONE_THREAD) $(BIN)/cobaya-run --force yamls/demo.yaml > chains/demo.log || (cat chains/demo.log; false)
@@ -49,6 +49,9 @@ paper: .venv/installed
 
 mocks: .venv/installed
 	$(ONE_THREAD) $(BIN)/python -m paper.mocks $(TRUE_F)
+
+surrogate: .venv/installed-camb
+	$(ONE_THREAD) $(BIN)/python -m paper.surrogate
 
 # SKY=folder has the N-body surveys, and NUMBER picks the one that is described.
 sky: .venv/installed

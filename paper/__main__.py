@@ -57,6 +57,12 @@ def keep(figure: Figure, name: str) -> None:
     small.save(path, optimize=True)
 
 
+def draw_tightest() -> None:
+    labels = {"pvs": "the paper's P + v + σ²", "tightest": "with P11, from k = 0.005"}
+    chains = [load_chain(f"chains/abacus_z01_{name}", label=text) for name, text in labels.items()]
+    keep(Report(chains, {"fz": SAMPLES["z01"][1]}).triangle(["fz", "b1"]), "tightest_z01")
+
+
 def draw(tag: str) -> None:
     def report(labels: dict[str, str], **truths: float) -> Report:
         chains = [load_chain(f"chains/abacus_{tag}_{n}", label=text) for n, text in labels.items()]
@@ -70,6 +76,8 @@ def draw(tag: str) -> None:
         keep(figures[kind], f"{kind}_{tag}")
     free = {name: label for name, (label, _) in PUBLISHED.items()}
     keep(dict(report(free, fz=SAMPLES[tag][1]).figures())["triangle"], f"posterior_{tag}")
+    if tag == "z01":
+        draw_tightest()
     keep(dict(report({"pvs": "best fit, EPT"}).figures())["fit"], f"best_fit_{tag}")
 
 

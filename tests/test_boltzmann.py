@@ -243,3 +243,12 @@ def test_fiducial_takes_the_names_of_class():
     assert fiducial_geometry(ours, 1.0) == pytest.approx(expected)
     with pytest.raises(ValueError, match="N_ur is 4"):
         fiducial_geometry(ours | {"N_ur": 4}, 1.0)
+
+
+def test_the_mock_correction_is_about_that_of_a_template(tmp_path):
+    matrix = str(tmp_path / "matrix.txt")
+    assert main(["covariance", f"{MOCK['path']}/mock_spectra.txt", "-o", matrix]) == 0
+    options = {"covariance": matrix, "n_mocks": 200, "fiducial": MOCK_COSMOLOGY}
+    ours = mock_model(QUICK, MOCK_COSMOLOGY, CAMB, **options, growth_rate="cosmology")
+    expected = likelihood_of(mock_model(params={"fz": 0.93}, **options)).fit.inflation
+    assert likelihood_of(ours).fit.inflation == pytest.approx(expected, rel=0.01)
