@@ -181,6 +181,7 @@ def test_float32_keeps_the_bins_at_both_cuts(tmp_path):
         ("redshift: 1.4\nk P", "redshift z = 1.4,"),
         ("k[1/Mpc] P", "in [1/Mpc]"),
         ("k P_halofit", "does not name k and P"),
+        ("The linear spectrum of the mock, as CAMB gives it", None),
         ("z = 1.5\nk [h/Mpc] P [(Mpc/h)^3]", None),
     ],
 )

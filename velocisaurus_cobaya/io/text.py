@@ -58,6 +58,12 @@ def from_text(
     return Table.of(path, values, names, notes, faults, dialects.header_units(header), above)
 
 
+def _could_be_names(names: list[str], line: str, dialect: Dialect) -> bool:
+    """Unlike a note, a sentence cut at its commas, or a line with numbers in it."""
+    sentence = dialect.separator is None and len(line.split()) > 2 * len(names)
+    return not (_NOTE.match(line) or sentence or dialect.count_numbers(names))
+
+
 def _find_header(
     path: Path, above: list[str], dialect: Dialect, width: int, spare: int, known: set[str]
 ) -> tuple[list[str] | None, str]:
@@ -70,7 +76,7 @@ def _find_header(
     fitting = [
         (count, names, line)
         for count, names, line in candidates
-        if width - spare <= len(names) <= width and (count or not _NOTE.match(line))
+        if width - spare <= len(names) <= width and (count or _could_be_names(names, line, dialect))
     ]
     best = max(fitting, key=lambda item: item[0], default=None)
     for count, names, _ in candidates if not (best and best[0]) else ():

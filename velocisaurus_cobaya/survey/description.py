@@ -162,6 +162,8 @@ def _statistics(value: Any) -> list[str]:
 def _content(value: Any, folder: Path, is_file: bool = False) -> Any:
     """An option with its files and tables replaced by their checksums."""
     named = ("catalogue", "randoms", "mocks", "mask", "file")
+    if hasattr(value, "to_numpy") and value.ndim == 1:  # a column of pandas
+        value = value.to_numpy()
     if isinstance(value, np.ndarray) and value.dtype != object:
         return hashlib.sha256(value.tobytes()).hexdigest()
     if hasattr(value, "keys"):
@@ -170,7 +172,7 @@ def _content(value: Any, folder: Path, is_file: bool = False) -> Any:
         return [_content(item, folder, is_file) for item in value]
     if is_file and files.is_name(value):
         return files.digest(files.matching("A file", value, folder))
-    return _content(value.to_numpy(), folder) if hasattr(value, "to_numpy") else value
+    return value
 
 
 class Description:
