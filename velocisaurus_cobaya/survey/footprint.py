@@ -16,6 +16,7 @@ from .points import Points
 
 _SLACK = 1e-9  # degrees, so that the ends of a range are inside it
 _TRIALS = 200_000
+_OUTLINING = 300_000  # randoms are enough to tell what lies outside them
 
 
 class Cuts:
@@ -83,6 +84,7 @@ class Coverage:
     """The part of the sky that the user's randoms cover."""
 
     def __init__(self, randoms: Points) -> None:
+        randoms = randoms[:: len(randoms) // _OUTLINING + 1]
         self._tree = KDTree(randoms.direction)
         # The distance to a tenth neighbour gives the density on the sky, wherever the edges are.
         reach = self._tree.query(randoms.direction[:: len(randoms) // 5000 + 1], [11])[0]

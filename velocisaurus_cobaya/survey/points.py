@@ -213,7 +213,9 @@ class Reader:
 def merge_repeats(points: Points) -> Points:
     """Rows of one object become one, with their distances averaged by their errors."""
     scales = points.direction / np.radians(_SAME_ANGLE / 3600), points.s * 100 / _SAME_VELOCITY
-    pairs = KDTree(np.column_stack(scales)).query_pairs(1, output_type="ndarray")
+    pairs = KDTree(np.column_stack(scales), balanced_tree=False, compact_nodes=False).query_pairs(
+        1, output_type="ndarray"
+    )
     if not len(pairs):
         return points
     links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points),) * 2)
