@@ -24,6 +24,7 @@ from . import fourier
 AXES = ("x", "y", "z")
 _BYTES_PER_OBJECT, _BYTES_PER_MODE = 110, 150
 _TOLERANCE = 1e-5
+_STRIPS, _CHUNK = 64, 2**15
 _PLAUSIBLE_SPEED = (0.1, 50.0)  # rms, in Mpc/h
 
 
@@ -69,7 +70,7 @@ def _checked_catalogue(
             f"positions {x.shape} must have the shape (objects, 3), and velocities {v.shape} either"
             " that or (objects,) for the line of sight alone."
         )
-    span = np.ptp(x, axis=0)
+    span = np.array([np.ptp(x[:, i]) for i in range(3)])
     if span.max() > box_size * (1 + 1e-5):
         raise InputError(
             f"The positions span {span.max():.6g}, more than box_size = {box_size:g}. Check that"
@@ -88,6 +89,26 @@ def _checked_catalogue(
     elif aH is not None and 0 < speed < _PLAUSIBLE_SPEED[0]:
         warn(f"With aH the velocities have an rms of only {speed:.2g} Mpc/h. Are they in km/s?")
     return x, u
+
+
+def _in_redshift_space(
+    x: Array, u: Array, w: Array, axis: int, box_size: float
+) -> tuple[Array, Array, Array]:
+    """The phases 2π s/L (3, objects), with the line of sight last, and u and w in their order.
+
+    Neighbours in space become neighbours in memory, which makes the transforms much faster.
+    """
+    x, axes = np.ascontiguousarray(x), [(axis + 1) % 3, (axis + 2) % 3, axis]
+    rows, columns = ((x[:, i] * (_STRIPS / box_size)).astype(np.int32) % _STRIPS for i in axes[:2])
+    order = np.argsort((rows * _STRIPS + columns).astype(np.uint16), kind="stable")
+    u, w, phases = u.take(order), w.take(order) if np.ptp(w) else w, np.empty((3, len(u)))
+    for start in range(0, len(u), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        turns = x.take(order[part], axis=0).T[axes]
+        turns[2] += u[part]
+        turns /= box_size
+        phases[:, part] = 2 * np.pi * (turns - np.rint(turns))
+    return phases, u, w
 
 
 def measure(
@@ -118,11 +139,7 @@ def measure(
     box_size, edges, _ = check_setup(box_size, k_edges, n_mesh, len(u))
     w = _checked_weights(weights, len(u))
 
-    phases = np.array([x[:, (axis + 1) % 3], x[:, (axis + 2) % 3], x[:, axis]])
-    phases[2] += u  # the line of sight comes last
-    phases *= 1 / box_size
-    phases -= np.rint(phases)
-    phases *= 2 * np.pi
+    phases, u, w = _in_redshift_space(x, u, w, axis, box_size)
     shells = first_shell(edges, box_size)
     reach = [int(np.sqrt(shells[-1] - 1))] * 3
     squared = fourier.squared_lengths(reach)
