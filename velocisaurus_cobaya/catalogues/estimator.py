@@ -160,11 +160,11 @@ def measure(
         total = np.bincount(bins, multiplicity * values, len(counts))
         return np.divide(total, counts, out=np.full(len(counts), np.nan), where=counts > 0)
 
-    fields = {}
+    fields, total_weight = {}, w.sum()
     for name, (n, m, ell) in FIELD_SPECTRA.items():
         product = sums[n] * sums[m].conj()
         part = product.imag if (n + m) % 2 else product.real
-        norm = (2 * ell + 1) * box_size**3 / w.sum() ** 2
+        norm = (2 * ell + 1) * box_size**3 / total_weight**2
         fields[name] = norm * average(part * eval_legendre(ell, mu))
     k = 2 * np.pi / box_size * average(np.sqrt(squared))
     statistics = from_fields(fields)

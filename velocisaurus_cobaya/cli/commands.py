@@ -84,8 +84,8 @@ def measure(arguments: Namespace) -> None:
         "shot_noise": arguments.box_size**3 / effective,
         "los": arguments.los,
     }
-    for name, keys in ((TRUE_F, [TRUE_F]), ("z", ["redshift"])):
-        if (value := noted_number(box.notes, *keys)) is not None:
+    for name, key in ((TRUE_F, TRUE_F), ("z", "redshift")):
+        if (value := noted_number(box.notes, key)) is not None:
             notes[name] = value
     measurements.write(arguments.output, columns, notes)
     print(
