@@ -1,16 +1,11 @@
 """Write the mock's linear spectrum: CDM and baryons of a Planck-like universe at z = 1.5."""
 
 import sys
+from pathlib import Path
 
-import camb
-import numpy as np
+from velocisaurus_cobaya.io import linear_power
 
-parameters = camb.set_params(
-    H0=67.7, ombh2=0.0224, omch2=0.119, ns=0.966, As=2.1e-9, mnu=0.06, redshifts=[1.5], kmax=10
-)
-power = camb.get_results(parameters).get_matter_power_interpolator(
-    nonlinear=False, var1="delta_nonu", var2="delta_nonu"
-)
-k = np.geomspace(1e-4, 10, 600)
-header = "Linear CDM + baryon spectrum at z = 1.5, from CAMB. k in h/Mpc, P in (Mpc/h)^3.\nk P"
-np.savetxt(sys.argv[1], np.column_stack([k, power.P(1.5, k)]), fmt="%.8e", header=header)
+COSMOLOGY, Z = {"H0": 67.7, "ombh2": 0.0224, "omch2": 0.119, "ns": 0.966, "As": 2.1e-9}, 1.5
+
+table = linear_power.compute("The cosmology", COSMOLOGY, Z)
+linear_power.write(Path(sys.argv[1]), table.k, table.p, Z)

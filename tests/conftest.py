@@ -2,7 +2,9 @@ import pytest
 from hypothesis import settings
 
 from velocisaurus_cobaya.cli import starter_files
-from velocisaurus_cobaya.survey import sample, universe, window
+from velocisaurus_cobaya.survey.mocks import universe
+from velocisaurus_cobaya.survey.samples import sample
+from velocisaurus_cobaya.survey.spectra import window
 
 from .sky import COARSE
 

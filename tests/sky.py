@@ -6,7 +6,7 @@ from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.catalogues.mock import mock
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.core.spectrum import Spectrum
-from velocisaurus_cobaya.survey import sky
+from velocisaurus_cobaya.survey.samples import sky
 
 from .helpers import ROOT
 
@@ -17,7 +17,9 @@ SPAN = DISTANCES.distance(np.array(Z_RANGE))
 SOUTH = {"dec": [-90, 0]}
 # Coarser settings than users get, for tests that do not depend on them. Drivers run them too.
 COARSE = """
-from velocisaurus_cobaya.survey import sample, universe, window
+from velocisaurus_cobaya.survey.samples import sample
+from velocisaurus_cobaya.survey.mocks import universe
+from velocisaurus_cobaya.survey.spectra import window
 window.RAYS, window.CELLS, universe.SMALLEST_BOX, sample.FEWEST_RANDOMS = 2**13, 300, 180, 0
 """
 

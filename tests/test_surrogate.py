@@ -14,7 +14,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_dump_file
 
 from velocisaurus_cobaya.cli import main
-from velocisaurus_cobaya.components import surrogate_training
+from velocisaurus_cobaya.components.surrogate import training
 from velocisaurus_cobaya.models.emulator import Emulator
 
 from .helpers import FIXTURES, LIKELIHOOD, MOCK, THEORY, evaluate, model_of, with_two_ranks
@@ -119,7 +119,7 @@ def test_it_refuses_what_it_cannot_do(cache, monkeypatch):
     one = PARAMS | {"H0": 67.7, "omch2": 0.12}
     with pytest.raises(LoggedError, match=r"(?s)camb fails at .*ombh2 = .*Narrow them"):
         with_surrogate(cache, one | {"ombh2": {"prior": [-0.03, -0.01]}}, SAMPLE)
-    monkeypatch.setattr(surrogate_training, "_DEGREES", [0, 1])
+    monkeypatch.setattr(training, "_DEGREES", [0, 1])
     with pytest.raises(LoggedError, match=r"cannot reach 0.1% .* still off by"):
         with_surrogate(cache, one | {"omch2": {"prior": [0.05, 0.2]}}, SAMPLE)
 
@@ -174,8 +174,8 @@ def test_a_polynomial_is_reproduced_exactly():
 
 
 def test_a_stored_fit_opens_and_a_damaged_one_is_passed_over(tmp_path):
-    emulator, error = surrogate_training.read(FIXTURES / "surrogate_1.npz")
+    emulator, error = training.read(FIXTURES / "surrogate_1.npz")
     assert error < 1e-3
     assert emulator(np.array([70.0]))["omegam"] == pytest.approx(0.14204 / 0.49, rel=1e-3)
     (tmp_path / "cut.npz").write_bytes((FIXTURES / "surrogate_1.npz").read_bytes()[:500])
-    assert surrogate_training.read(tmp_path / "cut.npz") is None
+    assert training.read(tmp_path / "cut.npz") is None

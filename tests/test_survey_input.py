@@ -12,8 +12,8 @@ from astropy_healpix import HEALPix
 from velocisaurus_cobaya import InputError, InputWarning, Survey
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.io import files
-from velocisaurus_cobaya.survey.points import Reader
-from velocisaurus_cobaya.survey.sky import Distances, unit_vectors
+from velocisaurus_cobaya.survey.samples.points import Reader
+from velocisaurus_cobaya.survey.samples.sky import Distances, unit_vectors
 
 from . import sky
 from .helpers import ROOT, SHARED

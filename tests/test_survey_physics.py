@@ -12,11 +12,11 @@ from scipy.stats import qmc
 
 from paper import sky as nbody
 from velocisaurus_cobaya import Survey
+from velocisaurus_cobaya.core.harmonics import MULTIPOLES
 from velocisaurus_cobaya.core.spectrum import Spectrum
-from velocisaurus_cobaya.survey.estimator import spherical_harmonics
-from velocisaurus_cobaya.survey.harmonics import MULTIPOLES
-from velocisaurus_cobaya.survey.mocks import Tracer
-from velocisaurus_cobaya.survey.sky import unit_vectors
+from velocisaurus_cobaya.survey.mocks.maker import Tracer
+from velocisaurus_cobaya.survey.samples.sky import unit_vectors
+from velocisaurus_cobaya.survey.spectra.estimator import spherical_harmonics
 
 from . import sky
 from .helpers import SHARED
@@ -202,9 +202,9 @@ def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
 
 @pytest.mark.filterwarnings("ignore:σ8 of")
 def test_mocks_of_a_weak_field_have_the_mean_that_the_window_predicts(coarse, monkeypatch):
-    monkeypatch.setattr("velocisaurus_cobaya.survey.window.RAYS", 2**16)
-    monkeypatch.setattr("velocisaurus_cobaya.survey.universe.SMALLEST_BOX", 400)
-    monkeypatch.setattr("velocisaurus_cobaya.survey.universe.STEPS", 3)
+    monkeypatch.setattr("velocisaurus_cobaya.survey.spectra.window.RAYS", 2**16)
+    monkeypatch.setattr("velocisaurus_cobaya.survey.mocks.universe.SMALLEST_BOX", 400)
+    monkeypatch.setattr("velocisaurus_cobaya.survey.mocks.universe.STEPS", 3)
     table = sky.randoms(6000, 4) | {"eta": np.zeros(6000), "eta_error": np.full(6000, 1e-3)}
     weak = sky.LINEAR * [[1], [0.1]]
     made = sky.survey(table, {"linear_power": weak}, sigma_nl=0)

@@ -19,7 +19,7 @@ from paper import real
 from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.io import measurements
-from velocisaurus_cobaya.survey.mocks import Tracer
+from velocisaurus_cobaya.survey.mocks.maker import Tracer
 
 from . import sky
 from .helpers import ENVIRONMENT, FIXTURES, evaluate, likelihood_of, with_two_ranks

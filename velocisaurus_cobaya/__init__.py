@@ -14,7 +14,7 @@ from .models.lpt import LPT
 if TYPE_CHECKING:
     from .components.abacus import AbacusSummit
     from .components.likelihood import PairwiseVelocityLikelihood
-    from .components.surrogate import Surrogate
+    from .components.surrogate.surrogate import Surrogate
     from .components.theory import VelocityEFT
     from .survey.survey import Survey
 

@@ -28,6 +28,10 @@ _STRIPS, _CHUNK = 64, 2**15
 _PLAUSIBLE_SPEED = (0.1, 50.0)  # rms, in Mpc/h
 
 
+def _no_modes(box_size: float) -> InputError:
+    return InputError(f"No mode of a box of {box_size:g} Mpc/h is in the bins. Check k_edges.")
+
+
 def check_setup(
     box_size: Any, k_edges: Any, n_mesh: Any = 256, objects: int = 0
 ) -> tuple[float, Array, int]:
@@ -42,7 +46,7 @@ def check_setup(
         "Lower the last edge, or check that box_size is in Mpc/h.",
     )
     if np.ptp(first_shell(edges, box_size)) == 0:
-        raise InputError(f"No mode of a box of {box_size:g} Mpc/h is in the bins. Check k_edges.")
+        raise _no_modes(box_size)
     return box_size, edges, checks.count("n_mesh", n_mesh)
 
 
@@ -145,7 +149,7 @@ def measure(
     squared = fourier.squared_lengths(reach)
     modes = fourier.half_space(reach, (squared >= shells[0]) & (squared < shells[-1]))
     if not modes.size:
-        raise InputError(f"No mode of a box of {box_size:g} Mpc/h is in the bins. Check k_edges.")
+        raise _no_modes(box_size)
     charges = (w * u**n for n in range(N_FIELDS))
     each = fourier.sums(phases, charges, modes, _TOLERANCE, memory.threads())
     sums = list(tqdm(each, "Measuring", N_FIELDS, unit="field", disable=not progress))

@@ -76,7 +76,7 @@ def calibrate(arguments: Namespace) -> None:
     from cobaya.yaml import InputSyntaxError, yaml_load_file
 
     from ..components import calibration
-    from ..inference.coverage import COLUMNS
+    from ..inference.calibration.coverage import COLUMNS
     from ..plots import style
     from ..plots.calibration import calibration_figure
 

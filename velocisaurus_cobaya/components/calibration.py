@@ -12,8 +12,8 @@ from tqdm import tqdm
 from ..core.errors import InputError, warn
 from ..core.types import Array
 from ..inference import dataset
-from ..inference.coverage import Calibration, summarize
-from ..inference.ensemble import Ensemble
+from ..inference.calibration.coverage import Calibration, summarize
+from ..inference.calibration.ensemble import Ensemble
 from ..inference.importance import Sampler, find_peak
 from ..io.measurements import TRUE_F, Measurements
 from .likelihood import PairwiseVelocityLikelihood

@@ -1,7 +1,7 @@
 """The files that a likelihood's options name."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,26 +37,24 @@ def pattern_of(option: str, options: Mapping[str, Any]) -> Any:
     return None
 
 
-def _layout(value: Any, folder: Path) -> Any:
+def _layout(value: Any, content: Callable[[Any], Any]) -> Any:
     """What an option says of its files beside their names, or None if it says nothing."""
     if isinstance(value, list | tuple):
-        each = [_layout(entry, folder) for entry in value]
+        each = [_layout(entry, content) for entry in value]
         return each if any(each) else None
     if not isinstance(value, Mapping):
         return None
     if "mocks" in value:
-        return _layout(value["mocks"], folder)
+        return _layout(value["mocks"], content)
     rest = {key: item for key, item in value.items() if key != "file"}
     if files.is_name(rest.get("k")):
-        rest["k"] = files.digest([files.locate("window: k", rest["k"], folder)])
+        rest["k"] = content(rest["k"])
     return rest or None
 
 
 def has_layout(option: str, options: Mapping[str, Any]) -> bool:
-    """Whether an option is, or lists, a {file, …}."""
-    value = options[option]
-    listed = value if isinstance(value, list | tuple) else [value]
-    return any(isinstance(entry, Mapping) and "file" in entry for entry in listed)
+    """Whether an option says anything of its files beside their names."""
+    return _layout(options[option], lambda name: name) is not None
 
 
 def checksum(option: str, options: Mapping[str, Any]) -> Checksum | None:
@@ -70,7 +68,10 @@ def checksum(option: str, options: Mapping[str, Any]) -> Checksum | None:
         for file in paths:
             check_size(file, MATRIX if option in ("covariance", "window") else TABLE)
         subject = f"{option}, the content of '{paths[0] if len(paths) == 1 else pattern}'"
-        if (layout := _layout(options[option], folder)) is None:
+        layout = _layout(
+            options[option], lambda name: files.digest([files.locate("window: k", name, folder)])
+        )
+        if layout is None:
             return Checksum(files.digest(paths), subject)
         contents = [files.digest(files.matching(option, name, folder)) for name in names]
         return Checksum(value_digest([contents, layout]), f"{subject} or how it is read")

@@ -1,1 +1,1 @@
-"""What models, inference and catalogues share: names, errors, grids and the file reader."""
+"""What every layer shares: lists of statistics and parameters, errors, cosmology and limits."""

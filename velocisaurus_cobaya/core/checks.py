@@ -78,3 +78,23 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
 
 def choices(name: str, values: Iterable[Any], allowed: Collection[str]) -> list[str]:
     return [choice(name, value, allowed) for value in values]
+
+
+def interval(option: str, value: Any, ordered: bool = True) -> tuple[float, float]:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        raise InputError(f"{option} must be two numbers, [lowest, highest], not {value!r}.")
+    low, high = (number(option, end, infinite=True) for end in value)
+    if ordered and low > high:
+        raise InputError(f"{option} is {list(value)}. Give the lowest first.")
+    return low, high
+
+
+def at_most(option: str, value: Any, least: int, limit: int) -> int:
+    if (found := count(option, value, least=least)) > limit:
+        raise InputError(f"{option} is {found}, past the limit of {limit}. Lower it.")
+    return found
+
+
+def with_defaults(option: str, given: Any, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    known = mapping(option, given, defaults)
+    return dict(defaults) | {key: value for key, value in known.items() if value is not None}

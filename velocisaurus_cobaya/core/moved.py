@@ -1,6 +1,7 @@
-"""Where the modules of release 0.1 are now. Users' programs, run files and chains name them."""
+"""Where the modules of earlier releases are now. Programs, run files and chains name them."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -8,30 +9,81 @@ from types import ModuleType
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
+
+
+def _within(old: str, new: str, names: str) -> dict[str, str]:
+    return {old + name: f"{new}.{name}" for name in names.split()}
+
+
 _COMPONENTS = (
     "abacus abacus_archive boltzmann likelihood reporting resuming sample_checks sample_files"
     " sample_parameters spectra theory"
 )
+# Each old module, and the one or several that have its content.
 _MOVED = {
-    f"{_PACKAGE}.{old}": f"{_PACKAGE}.{new}"
-    for old, new in {
-        **{name: f"components.{name}" for name in _COMPONENTS.split()},
-        **{name: f"cli.{name}" for name in ("commands", "starter_files")},
-        **{f"core.{name}": f"io.{name}" for name in ("dialect", "files", "tables")},
-        "catalogues.files": "io.catalogues",
-        "catalogues.memory": "core.memory",
-        "inference.measurements": "io.measurements",
-        "models.background": "core.background",
-        "models.spectrum": "core.spectrum",
-    }.items()
+    **_within("", "components", _COMPONENTS),
+    **_within("", "cli", "commands starter_files"),
+    **_within("core.", "io", "dialect files tables"),
+    **_within("components.surrogate_", "components.surrogate", "code training"),
+    **_within("inference.", "inference.calibration", "coverage ensemble"),
+    **_within("survey.", "survey.samples", "points sample sky footprint radial"),
+    **_within("survey.", "survey.spectra", "estimator fitted_out instrument pairs window"),
+    **_within("survey.", "survey.mocks", "selection universe"),
+    "catalogues.files": "io.catalogues",
+    "catalogues.memory": "core.memory",
+    "inference.measurements": "io.measurements",
+    "models.background": "core.background",
+    "models.spectrum": "core.spectrum",
+    "survey.fields": "survey.spectra.charges",
+    "survey.harmonics": "core.harmonics",
 }
+_RENAMED = {"Field": "Weighting", "Cells": "Blocks"}
+
+
+def _home(name: str, modules: str) -> tuple[ModuleType, str]:
+    for path in () if name.startswith("__") else modules.split():
+        module = import_module(f"{_PACKAGE}.{path}")
+        for spelling in (name, _RENAMED.get(name, name)):
+            if hasattr(module, spelling):
+                return module, spelling
+    raise AttributeError(f"there is no {name!r} in this module")
+
+
+def forwarding(modules: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module that has given some of its names to these."""
+    return lambda name: getattr(*_home(name, modules))
+
+
+class _Forwarder(ModuleType):
+    """An old module, whose names are read and set where they live now."""
+
+    def __getattr__(self, name: str) -> Any:
+        modules = _MOVED[self.__name__.partition(".")[2]]
+        if name == "__all__":
+            each = (import_module(f"{_PACKAGE}.{path}") for path in modules.split())
+            return [name for module in each for name in vars(module) if name[0] != "_"]
+        return getattr(*_home(name, modules))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        try:
+            setattr(*_home(name, _MOVED[self.__name__.partition(".")[2]]), value)
+        except AttributeError:
+            super().__setattr__(name, value)
+
+
+# Those that were split, or had a name changed. The rest are the new modules themselves.
+_FORWARDED = {"survey.fields", "survey.fitted_out", *(o for o, n in _MOVED.items() if " " in n)}
 
 
 class OldNames(MetaPathFinder, Loader):
-    """Importing a module by its old name gives the module itself."""
+    """Imports a module by its old name."""
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None
+        package, _dot, old = name.partition(".")
+        return ModuleSpec(name, self) if package == _PACKAGE and old in _MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_MOVED[module.__name__])
+        name = module.__name__
+        old = name.partition(".")[2]
+        new = import_module(f"{_PACKAGE}.{_MOVED[old].split()[0]}")
+        sys.modules[name] = _Forwarder(name, new.__doc__) if old in _FORWARDED else new

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..inference.coverage import LEVELS, Calibration
+from ..inference.calibration.coverage import LEVELS, Calibration
 from . import style
 
 

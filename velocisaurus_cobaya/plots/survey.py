@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from ..core.statistics import ALIASES, STATISTICS
 from ..core.types import Array
-from ..survey import sky
-from ..survey.fields import Momentum
-from ..survey.points import Points
-from ..survey.sample import Sample
+from ..survey.samples import sky
+from ..survey.samples.points import Points
+from ..survey.samples.sample import Sample
+from ..survey.spectra.charges import Momentum
 from ..survey.survey import Survey
 from . import style
 

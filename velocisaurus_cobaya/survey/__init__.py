@@ -1,1 +1,1 @@
-"""From a sky catalogue to measurements, a window and mocks."""
+"""From a sky catalogue to the files that the likelihoods read."""

@@ -1,8 +1,6 @@
 """A survey as its user describes it, checked, with the defaults filled in."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +10,16 @@ from ..core import checks
 from ..core.background import Background
 from ..core.digests import value_digest
 from ..core.errors import InputError
+from ..core.harmonics import MULTIPOLES
+from ..core.moved import forwarding
 from ..core.statistics import ALIASES
 from ..core.types import Array
 from ..io import files
 from ..io.edges import read_edges
-from ..io.spectrum_columns import Choice, signed
-from .harmonics import MULTIPOLES
+from .samples.options import DEFAULTS, SampleOptions
 
-INDICATORS = ("eta", "mu", "velocity")
-ROLES = (
-    *("ra", "dec", "l", "b", "z", "cz"),
-    *(name + ending for name in INDICATORS for ending in ("", "_error")),
-    *("weight", "nbar"),
-)
+__getattr__ = forwarding("survey.samples.options core.checks")
+
 _SURVEY: dict[str, Any] = {
     "fiducial": None,
     "linear_power": None,
@@ -36,117 +31,7 @@ _SURVEY: dict[str, Any] = {
     "velocity": None,
     "density": None,
 }
-_SAMPLE: dict[str, Any] = {
-    "catalogue": None,
-    "columns": {},
-    "frame": "cmb",
-    "where": {},
-    "footprint": None,
-    "randoms": None,
-    "radial_modes": None,  # 1 with randoms, and otherwise SMOOTH_TERMS
-    "selection": "flux",
-    "zero_point": "free",
-    "mocks": None,
-    "fkp_power": None,
-    "sigma_nl": 3.0,
-}
-_FKP_POWER = {"density": 5000.0, "velocity": 5e5}
-SMOOTH_TERMS = 5  # of a polynomial that follows any smooth n̄(s)
-_MOST_MODES, _MOST_BINS, _MOST_MOCKS, _HIGHEST_K, _HIGHEST_Z = 12, 200, 10_000, 0.5, 10
-
-
-def interval(option: str, value: Any, ordered: bool = True) -> tuple[float, float]:
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise InputError(f"{option} must be two numbers, [lowest, highest], not {value!r}.")
-    low, high = (checks.number(option, end, infinite=True) for end in value)
-    if ordered and low > high:
-        raise InputError(f"{option} is {list(value)}. Give the lowest first.")
-    return low, high
-
-
-def _at_most(option: str, value: Any, least: int, limit: int) -> int:
-    if (count := checks.count(option, value, least=least)) > limit:
-        raise InputError(f"{option} is {count}, past the limit of {limit}. Lower it.")
-    return count
-
-
-def _with_defaults(option: str, given: Any, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    known = checks.mapping(option, given, defaults)
-    return dict(defaults) | {key: value for key, value in known.items() if value is not None}
-
-
-def _source(option: str, value: Any, folder: Path) -> Any:
-    """A file that exists, or a table in memory."""
-    if value is None:
-        raise InputError(f"Set {option}: the file that lists the objects.")
-    return files.locate(option, value, folder) if files.is_name(value) else value
-
-
-def _columns(option: str, value: Any) -> Choice:
-    given = checks.mapping(option, value, ROLES)
-    return {role: signed(f"{option}: {role}", column) for role, column in given.items()}
-
-
-@dataclass(frozen=True)
-class SampleOptions:
-    name: str  # velocity or density
-    catalogue: Any
-    columns: Choice
-    frame: str
-    where: dict[str, tuple[float, float]]
-    footprint: Any
-    randoms: Any
-    random_columns: Choice | None  # if they are not the catalogue's
-    radial_modes: int
-    selection: str
-    zero_point: str
-    mocks: list[Any]
-    fkp_power: tuple[float, float]  # of the density and of the momentum
-    sigma_nl: float
-
-    @classmethod
-    def of(cls, name: str, given: Any, folder: Path) -> "SampleOptions":
-        options = _with_defaults(name, given, _SAMPLE)
-        randoms, random_columns = options["randoms"], None
-        if randoms is not None and options["footprint"] is not None:
-            raise InputError(f"{name} has both footprint and randoms. Keep one.")
-        if isinstance(randoms, Mapping) and "file" in randoms:
-            randoms = checks.mapping(f"{name}: randoms", randoms, ("file", "columns"))
-            random_columns = _columns(f"{name}: randoms: columns", randoms.get("columns") or {})
-            randoms = randoms["file"]
-        if not isinstance(options["where"], Mapping):
-            raise InputError(f"{name}: where must be a mapping such as {{quality: [3, 4]}}.")
-        powers = options["fkp_power"]
-        if not isinstance(powers, list | tuple):
-            powers = list((_FKP_POWER | ({} if powers is None else {name: powers})).values())
-        mocks = options["mocks"]
-        if mocks is not None and not (
-            isinstance(mocks, list) and not all(map(files.is_name, mocks))
-        ):
-            mocks = files.matching(f"{name}: mocks", mocks, folder)
-        modes = options["radial_modes"]
-        if modes is None:
-            modes = SMOOTH_TERMS if randoms is None else 1
-        density, momentum = interval(f"{name}: fkp_power", powers, ordered=False)
-        return cls(
-            name,
-            _source(f"{name}: catalogue", options["catalogue"], folder),
-            _columns(f"{name}: columns", options["columns"]),
-            checks.choice(f"{name}: frame", options["frame"], ("cmb", "heliocentric")),
-            {str(c): interval(f"{name}: where: {c}", v) for c, v in options["where"].items()},
-            options["footprint"],
-            None if randoms is None else _source(f"{name}: randoms", randoms, folder),
-            random_columns,
-            _at_most(f"{name}: radial_modes", modes, 1, _MOST_MODES),
-            checks.choice(f"{name}: selection", options["selection"], ("flux", "redshift")),
-            checks.choice(f"{name}: zero_point", options["zero_point"], ("free", "fixed")),
-            mocks or [],
-            (
-                checks.number(f"{name}: fkp_power", density, least=0),
-                checks.number(f"{name}: fkp_power", momentum, least=0),
-            ),
-            checks.number(f"{name}: sigma_nl", options["sigma_nl"], least=0),
-        )
+_MOST_BINS, _MOST_MOCKS, _HIGHEST_K, _HIGHEST_Z = 200, 10_000, 0.5, 10
 
 
 def _statistics(value: Any) -> list[str]:
@@ -179,7 +64,7 @@ class Description:
     """`folder` is where the names of files start from."""
 
     def __init__(self, given: Any, folder: Path) -> None:
-        self.folder, self._given = folder, _with_defaults("The description", given, _SURVEY)
+        self.folder, self._given = folder, checks.with_defaults("The description", given, _SURVEY)
         options = self._given
         for name, example in (("fiducial", "{omegam: 0.31}"), ("z_range", "[0.005, 0.05]")):
             if options[name] is None:
@@ -191,7 +76,7 @@ class Description:
             )
         self.linear_power = options["linear_power"]
         self.background = Background.of(options["fiducial"])
-        self.z_range = low, high = interval("z_range", options["z_range"])
+        self.z_range = low, high = checks.interval("z_range", options["z_range"])
         if not 0 <= low < high <= _HIGHEST_Z:
             raise InputError(
                 f"z_range is {low:g} to {high:g}, and must rise between 0 and {_HIGHEST_Z}."
@@ -223,7 +108,7 @@ class Description:
                 " both samples of every mock, in names that sort alike."
             )
         self.own_mocks = counts.pop()
-        self.mocks = self.own_mocks or _at_most("mocks", options["mocks"], 0, _MOST_MOCKS)
+        self.mocks = self.own_mocks or checks.at_most("mocks", options["mocks"], 0, _MOST_MOCKS)
 
     @property
     def inputs(self) -> list[Path]:
@@ -241,7 +126,7 @@ class Description:
         found: dict[str, str] = {}
         for name, value in self._given.items():
             if name in self.samples:
-                content = _content(_with_defaults(name, value, _SAMPLE), self.folder)
+                content = _content(checks.with_defaults(name, value, DEFAULTS), self.folder)
                 found |= {f"{name}: {key}": value_digest(item) for key, item in content.items()}
             else:
                 found[name] = value_digest(

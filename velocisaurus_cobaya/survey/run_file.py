@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..core.parameters import VELOCITY_SAMPLE
 from ..io.survey_folder import LINEAR_POWER, MOCKS, SPECTRA, WINDOW
-from .mocks import Tracer
+from .mocks.maker import Tracer
 
 K_MAX = 0.16  # h/Mpc
 _BIAS_WIDTH = 2  # of b2 and bs

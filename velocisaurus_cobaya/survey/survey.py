@@ -19,14 +19,14 @@ from ..io import files, linear_power, matrices, measurements, survey_folder
 from ..io.linear_power import Tabulated
 from ..io.survey_folder import SurveyFolder
 from .description import Description
-from .instrument import Catalogues, Instrument
-from .mocks import MockMaker, Tracer
+from .mocks.maker import MockMaker, Tracer
+from .mocks.universe import Universe
 from .run_file import run_file
-from .sample import Sample, summary
-from .sky import Distances
+from .samples.sample import Sample, summary
+from .samples.sky import Distances
+from .spectra.instrument import Catalogues, Instrument
+from .spectra.window import Window, make_window
 from .team import Team
-from .universe import Universe
-from .window import Window, make_window
 
 log = logging.getLogger(__name__)
 _TITLE = "Spectra of a survey. Lengths and velocities in Mpc/h; no shot noise. Odd ones are Im."

@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..core.types import Array
-from .fields import Field
-from .harmonics import Fields, Term, bin_kernel, legendre, measured_terms
+from ...core.harmonics import Fields, Term, bin_kernel, legendre, measured_terms
+from ...core.types import Array
+from .charges import Weighting
 
 _STEPS_PER_CELL = 12  # of the bins in r
 _PAIRS_AT_ONCE = 40_000
 
 
-class Cells(NamedTuple):
+class Blocks(NamedTuple):
     side: float
     positions: Array  # of their centroids
     gamma: Array
@@ -33,7 +33,7 @@ class Cells(NamedTuple):
     noise_overlaps: Array  # ∫ W² N τ τ, over all the cells
 
     @classmethod
-    def of(cls, field: Field, count: int) -> "Cells":
+    def of(cls, field: Weighting, count: int) -> "Blocks":
         """About `count` cubes."""
         x, w, s = field.randoms.positions, field.mean, field.randoms.s
         x0, few = x.min(axis=0), slice(None, None, len(s) // 200_000 + 1)
@@ -71,7 +71,7 @@ class FittedOut(NamedTuple):
 
 def fitted_out(
     fields: Fields,
-    cells: tuple[Cells, Cells],
+    cells: tuple[Blocks, Blocks],
     ells: Sequence[int],
     edges: Array,
     reach: float,

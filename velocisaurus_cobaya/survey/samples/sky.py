@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.background import LIGHT_SPEED, Background
-from ..core.types import Array
+from ...core.background import LIGHT_SPEED, Background
+from ...core.types import Array
 
 _SUN_SPEED, _SUN_APEX = 369.82, (264.021, 48.253)  # km/s, and Galactic degrees
 

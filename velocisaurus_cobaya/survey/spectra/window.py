@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import spherical_jn
 from tqdm import tqdm
 
-from ..core import memory
-from ..core.nodes import K_MAX, K_MIN
-from ..core.statistics import ALIASES
-from ..core.types import Array
-from .fields import Field
-from .fitted_out import Cells, fitted_out
-from .harmonics import MULTIPOLES, bin_kernel, phase
+from ...core import memory
+from ...core.harmonics import MULTIPOLES, bin_kernel, phase
+from ...core.nodes import K_MAX, K_MIN
+from ...core.statistics import ALIASES
+from ...core.types import Array
+from .charges import Weighting
+from .fitted_out import Blocks, fitted_out
 from .pairs import pair_sums
 
 RAYS, CELLS = 2**19, 3500
@@ -45,7 +45,7 @@ class Window:
         return dict(zip(self.rows, (self.matrix @ model).reshape(len(self.rows), -1), strict=True))
 
 
-def norm(fields: Mapping[int, Field], statistic: str) -> float:
+def norm(fields: Mapping[int, Weighting], statistic: str) -> float:
     """A_ab."""
     a, b = MULTIPOLES[statistic].fields
     return float(np.sqrt(fields[a].norm * fields[b].norm))
@@ -57,7 +57,7 @@ def _integrals(n: int, r: Array, k: Array) -> Array:
 
 
 def make_window(
-    fields: Mapping[int, Field],
+    fields: Mapping[int, Weighting],
     statistics: Sequence[str],
     edges: Array,
     reach: float,
@@ -73,7 +73,7 @@ def make_window(
     columns = list(MULTIPOLES)
     blocks = np.zeros((len(statistics), len(edges) - 1, len(columns), len(k)))
     offset = {}
-    cells = {order: Cells.of(field, CELLS) for order, field in fields.items()}
+    cells = {order: Blocks.of(field, CELLS) for order, field in fields.items()}
     pairs = sorted({MULTIPOLES[name].fields for name in statistics})
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     with tqdm(

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.types import Array
-from .points import Points
-from .radial import radial_modes
-from .sample import Sample
+from ...core.errors import InputError
+from ...core.types import Array
+from ..samples.points import Points
+from ..samples.radial import radial_modes
+from ..samples.sample import Sample
 
 
 class Charges(NamedTuple):
@@ -26,7 +26,7 @@ class Charges(NamedTuple):
     alpha: float  # Σ w of the galaxies over that of the randoms
 
 
-class Field(ABC):
+class Weighting(ABC):
     """`mean` holds α w for each random point: its share of the weighted mean density W."""
 
     def __init__(self, sample: Sample, randoms: Points) -> None:
@@ -61,7 +61,7 @@ class Field(ABC):
         return own_weight * self.random_weights / self.randoms.weight * self.variance(self.randoms)
 
 
-class Density(Field):
+class Density(Weighting):
     """q = w for a galaxy, and −w Σ a τ for a random point."""
 
     def __init__(self, sample: Sample) -> None:
@@ -85,7 +85,7 @@ class Density(Field):
         return Charges(galaxies, w, fitted, w.sum() / self.random_weights.sum())
 
 
-class Momentum(Field):
+class Momentum(Weighting):
     """q = w (u − ετ) for a galaxy. The randoms carry none."""
 
     def __init__(self, sample: Sample) -> None:

@@ -15,13 +15,13 @@ import numpy as np
 from cobaya import mpi
 from scipy.stats import qmc
 
-from ..core.digests import value_digest
-from ..core.errors import InputError, warn
-from ..core.types import Array
-from ..io.tables import write_arrays
-from ..models.emulator import Emulator, term_count
-from .reporting import quiet
-from .surrogate_code import Code
+from ...core.digests import value_digest
+from ...core.errors import InputError, warn
+from ...core.types import Array
+from ...io.tables import write_arrays
+from ...models.emulator import Emulator, term_count
+from ..reporting import quiet
+from .code import Code
 
 FORMAT = 1
 TOLERANCE = 1e-3

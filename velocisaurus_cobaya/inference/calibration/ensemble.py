@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.types import Array
-from .covariance import Covariance
-from .fit import Fit
+from ...core.types import Array
+from ..covariance import Covariance
+from ..fit import Fit
 
 
 class Ensemble:

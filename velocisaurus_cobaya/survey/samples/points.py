@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..core.background import LIGHT_SPEED
-from ..core.errors import InputError, warn
-from ..core.types import Array
-from ..io import units
-from ..io.catalogues import Catalogue, Column
-from ..io.spectrum_columns import Choice
+from ...core.background import LIGHT_SPEED
+from ...core.errors import InputError, warn
+from ...core.types import Array
+from ...io import units
+from ...io.catalogues import Catalogue, Column
+from ...io.spectrum_columns import Choice
 from . import sky
-from .description import INDICATORS, ROLES, SampleOptions
+from .options import INDICATORS, ROLES, SampleOptions
 
 # Rows this close, in arcseconds and in km/s, are one object.
 _SAME_ANGLE, _SAME_VELOCITY = 1.0, 150.0

@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from ..core.types import Array
+from ...core.types import Array
 
 Range = tuple[float, float]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.types import Array
-from . import sky
-from .points import Points
-from .sample import Sample
+from ...core.types import Array
+from ..samples import sky
+from ..samples.points import Points
+from ..samples.sample import Sample
 
 _SHELLS, _GROUPS, _REGIONS = 24, 6, 2  # shells of equal counts, groups of them, and an nside
 _NEIGHBOURS = 16

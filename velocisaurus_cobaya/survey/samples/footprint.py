@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core import checks
-from ..core.errors import InputError
-from ..core.types import Array
-from ..io.healpix import read_mask
+from ...core import checks
+from ...core.errors import InputError
+from ...core.types import Array
+from ...io.healpix import read_mask
 from . import sky
-from .description import interval
 from .points import Points
 
 _SLACK = 1e-9  # degrees, so that the ends of a range are inside it
@@ -24,8 +23,8 @@ class Cuts:
 
     def __init__(self, option: str, given: Any, folder: Path) -> None:
         known = checks.mapping(option, given or {}, ("ra", "dec", "galactic_cut", "mask"))
-        start, stop = interval(f"{option}: ra", known.get("ra", (0, 360)), ordered=False)
-        self._dec = interval(f"{option}: dec", known.get("dec", (-90, 90)))
+        start, stop = checks.interval(f"{option}: ra", known.get("ra", (0, 360)), ordered=False)
+        self._dec = checks.interval(f"{option}: dec", known.get("dec", (-90, 90)))
         self._cut = checks.number(f"{option}: galactic_cut", known.get("galactic_cut", 0), least=0)
         if max(map(abs, self._dec)) > 90 or max(abs(start), abs(stop)) > 720:
             raise InputError(f"{option}: ra and dec are in degrees, and dec lies from −90 to 90.")

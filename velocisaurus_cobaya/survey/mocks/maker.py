@@ -8,11 +8,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import lsq_linear
 
-from ..core.types import Array
-from .fields import Density
-from .instrument import Catalogues, Instrument
-from .points import Points
-from .sample import Sample
+from ...core.types import Array
+from ..samples.points import Points
+from ..samples.sample import Sample
+from ..spectra.charges import Density
+from ..spectra.instrument import Catalogues, Instrument
 from .selection import Selection
 from .universe import CELL, Universe, View
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..core.errors import InputError, warn
-from ..core.types import Array
+from ...core.errors import InputError, warn
+from ...core.harmonics import MULTIPOLES
+from ...core.types import Array
+from ..samples.points import Points
+from ..samples.sample import Sample
+from .charges import Density, Momentum, Weighting
 from .estimator import Estimator, extent
-from .fields import Density, Field, Momentum
-from .harmonics import MULTIPOLES
-from .points import Points
-from .sample import Sample
 from .window import norm
 
 Catalogues = Mapping[str, Points]  # by the name of their sample
@@ -25,7 +25,7 @@ class Instrument:
         everything = [points for s in samples.values() for points in (s.galaxies, s.randoms)]
         self.low, self.high, self.reach = extent(everything)
         self.estimator = Estimator(edges, self.high - self.low, self.reach)
-        self.fields: dict[int, Field] = {}
+        self.fields: dict[int, Weighting] = {}
         if 0 in orders:
             self.fields[0] = Density(samples.get("density") or samples["velocity"])
         if 1 in orders:
@@ -40,7 +40,7 @@ class Instrument:
         catalogues: Catalogues,
         statistics: Sequence[str],
         offset: Mapping[str, Array] | None = None,
-        fields: Mapping[int, Field] | None = None,
+        fields: Mapping[int, Weighting] | None = None,
     ) -> dict[str, Array]:
         """Scaled to the data's mean density, so that one window serves all."""
         fields = fields or self.fields

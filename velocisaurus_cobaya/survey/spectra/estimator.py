@@ -16,12 +16,12 @@ from numpy.polynomial import Legendre, Polynomial
 from scipy import sparse
 from scipy.special import spherical_jn
 
-from ..catalogues import fourier
-from ..core import memory
-from ..core.types import Array
-from .fields import Charges, Density, Field
-from .harmonics import MULTIPOLES, bin_kernel
-from .points import Points
+from ...catalogues import fourier
+from ...core import memory
+from ...core.harmonics import MULTIPOLES, bin_kernel
+from ...core.types import Array
+from ..samples.points import Points
+from .charges import Charges, Density, Weighting
 
 _SHORTEST, _TAPER = 300.0, 0.15  # Mpc/h, and a share of that. A steeper taper would leak.
 _BEYOND = 0.03  # h/Mpc: how far past the last bin the kernels reach
@@ -86,7 +86,7 @@ class Estimator:
             (shares.ravel(), places, 2 * np.arange(len(k) + 1)), shape=(len(self._grid), len(k))
         )
         self._kernels: dict[int, Array] = {}
-        self._randoms: dict[tuple[Field, int], Array] = {}
+        self._randoms: dict[tuple[Weighting, int], Array] = {}
 
     def _kernel(self, ell: int) -> Array:
         """Shape (bins, grid): (2ℓ+1) (4π/V) ∫ dr r² T(r) j̄_ℓ(r) j_ℓ(kr)."""
@@ -122,7 +122,7 @@ class Estimator:
         first = {0 for multipole in wanted if multipole.fields[0] == order}
         return sorted(first | {m.ell for m in wanted if m.fields[1] == order})
 
-    def prepare(self, fields: Mapping[int, Field], statistics: Sequence[str]) -> None:
+    def prepare(self, fields: Mapping[int, Weighting], statistics: Sequence[str]) -> None:
         """Do what all catalogues share. After this, `sums` changes nothing."""
         for ell in {MULTIPOLES[name].ell for name in statistics} - self._kernels.keys():
             self._kernels[ell] = self._kernel(ell)
@@ -134,7 +134,10 @@ class Estimator:
             self._randoms |= {(field, ell): part for ell, part in zip(ells, found, strict=True)}
 
     def sums(
-        self, fields: Mapping[int, Field], charges: Mapping[int, Charges], statistics: Sequence[str]
+        self,
+        fields: Mapping[int, Weighting],
+        charges: Mapping[int, Charges],
+        statistics: Sequence[str],
     ) -> dict[str, Array]:
         """A times each multipole, before the offset is taken out."""
         self.prepare(fields, statistics)

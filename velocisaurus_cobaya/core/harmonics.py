@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import spherical_jn
 
-from ..core.types import Array
+from .types import Array
 
 Fields = tuple[int, int]
 Term = tuple[str, int]  # a multipole of the model, and the degree n of one of its harmonics

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import memory
-from ..core.errors import InputError, warn
-from ..core.types import Array
+from ...core import memory
+from ...core.errors import InputError, warn
+from ...core.types import Array
 from . import sky
-from .description import SMOOTH_TERMS, SampleOptions
 from .footprint import Coverage, Cuts, check_filled
+from .options import SMOOTH_TERMS, SampleOptions
 from .points import Neighbours, Points, Reader, merge_repeats
 from .radial import Profile
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
-from ..core.types import Array
-from . import sky
-from .fields import Field
-from .harmonics import Fields, Term, legendre, measured_terms
+from ...core.harmonics import Fields, Term, legendre, measured_terms
+from ...core.types import Array
+from ..samples import sky
+from .charges import Weighting
 
 NODES = 56
 _CELLS = 3e6  # of the finest grid
@@ -38,7 +38,7 @@ class _Grid:
         return (i * self._shape[1] + j) * self._shape[2] + k
 
 
-def _rays(field: Field, count: int) -> tuple[Array, Array]:
+def _rays(field: Weighting, count: int) -> tuple[Array, Array]:
     """Random points, drawn by their weights, and directions (3, count)."""
     draws = qmc.Sobol(3, seed=0).random(count)
     draws = draws[np.argsort(draws[:, 0])]
@@ -52,8 +52,8 @@ def _rays(field: Field, count: int) -> tuple[Array, Array]:
 
 def pair_sums(
     fields: Fields,
-    a: Field,
-    b: Field,
+    a: Weighting,
+    b: Weighting,
     ells: Sequence[int],
     r: Array,
     count: int,

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from cobaya.model import Model, get_model
 
-from ..core.errors import InputError
-from ..core.memo import Memo
-from ..core.spectrum import PowerLaws, tamed, top_hat_rms
-from ..core.types import Array
-from .boltzmann import COLD_MATTER, log_power_near
-from .reporting import quiet
+from ...core.errors import InputError
+from ...core.memo import Memo
+from ...core.spectrum import PowerLaws, tamed, top_hat_rms
+from ...core.types import Array
+from ..boltzmann import COLD_MATTER, log_power_near
+from ..reporting import quiet
 
 OF_REDSHIFT = (
     "Hubble",

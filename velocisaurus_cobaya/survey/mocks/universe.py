@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..catalogues import nbody
-from ..catalogues.initial import LinearField
-from ..core import memory
-from ..core.background import Background
-from ..core.spectrum import Spectrum
-from ..core.types import Array
+from ...catalogues import nbody
+from ...catalogues.initial import LinearField
+from ...core import memory
+from ...core.background import Background
+from ...core.spectrum import Spectrum
+from ...core.types import Array
 
 CELL, STEPS = 4.0, 12  # Mpc/h, with one particle a cell
 SMALLEST_BOX = 600.0

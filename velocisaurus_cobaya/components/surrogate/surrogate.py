@@ -8,14 +8,14 @@ import numpy as np
 from cobaya.theories.cosmo.boltzmannbase import H_units_conv_factor
 from cobaya.theory import Theory
 
-from ..core import checks
-from ..core.errors import InputError
-from ..core.types import Array
-from ..io import files
-from . import surrogate_training as training
-from .reporting import Rejections, StopRun, reported
-from .resuming import Resumable
-from .surrogate_code import OF_REDSHIFT, Code, Wanted, power_name
+from ...core import checks
+from ...core.errors import InputError
+from ...core.types import Array
+from ...io import files
+from ..reporting import Rejections, StopRun, reported
+from ..resuming import Resumable
+from . import training
+from .code import OF_REDSHIFT, Code, Wanted, power_name
 
 _TOTAL_MATTER = ("delta_tot", "delta_tot")
 _DERIVED = ("rdrag", "rs_drag", "omegam", "Omega_m", "sigma8", "H0")

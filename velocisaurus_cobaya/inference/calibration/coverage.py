@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..core.types import Array
+from ...core.types import Array
 
 LEVELS = (0.68, 0.95)
 COLUMNS = ("fz", "fz_error", "fz_low", "fz_high", "data_chi2")

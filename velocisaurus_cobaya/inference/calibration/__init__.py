@@ -1,0 +1,1 @@
+"""Many mocks → bias, coverage and calibrated intervals."""

@@ -1,0 +1,1 @@
+"""Samples → band powers and their window."""
