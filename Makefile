@@ -10,7 +10,7 @@ SURVEY_F := 0.538
 SKY ?= ../shared/sky
 NUMBER ?= 0
 
-.PHONY: demo survey test lint floors bench paper mocks surrogate sky 2mrs data
+.PHONY: demo survey test lint floors bench paper mocks surrogate sky cf3 2mrs data
 
 demo: .venv/installed
 	$(ONE_THREAD) $(BIN)/cobaya-run --force yamls/demo.yaml > chains/demo.log || (cat chains/demo.log; false)
@@ -23,6 +23,10 @@ survey: .venv/installed
 		|| (cat chains/survey.log; false)
 	$(BIN)/velocisaurus-cobaya plot chains/survey/chains/fit --truth fz=$(SURVEY_F) --force
 	$(ONE_THREAD) $(BIN)/velocisaurus-cobaya calibrate chains/survey/fit.yaml --force
+	$(ONE_THREAD) $(BIN)/cobaya-run --force chains/survey/field.yaml > chains/field.log \
+		|| (cat chains/field.log; false)
+	$(BIN)/velocisaurus-cobaya plot chains/survey/chains/field --truth fz=$(SURVEY_F) --force
+	$(ONE_THREAD) $(BIN)/velocisaurus-cobaya calibrate chains/survey/field.yaml --force
 
 test: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/$(PYTEST)
@@ -57,9 +61,13 @@ surrogate: .venv/installed-camb
 sky: .venv/installed
 	$(ONE_THREAD) $(BIN)/python -m paper.sky "$(SKY)" $(NUMBER)
 
-# CATALOGUES=folder names a copy of the two catalogues. ONLY=variations shows how the result moves.
+# 2MRS with Cosmicflows-3 by both routes. CATALOGUES=folder names a copy of the two catalogues.
+cf3: .venv/installed-camb
+	$(ONE_THREAD) $(BIN)/python -m paper.real 2mrs_cf3
+
+# The same with 6dFGSv alone. ONLY=variations shows what a free bulk flow does to its spectra.
 2mrs: .venv/installed-camb
-	$(ONE_THREAD) $(BIN)/python -m paper.real $(ONLY)
+	$(ONE_THREAD) $(BIN)/python -m paper.real 2mrs_6dfgsv $(ONLY)
 
 data: .venv/installed-dev
 	$(BIN)/python data/mock_survey.py surveys

@@ -1,11 +1,10 @@
-"""`make 2mrs`: fσ8 from the density of 2MRS and the velocities of 6dFGSv."""
+"""`make cf3` and `make 2mrs`: fσ8 from 2MRS, with all of Cosmicflows-3 or with 6dFGSv alone."""
 
 import hashlib
 import os
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
 from urllib.request import urlopen
 
 import numpy as np
@@ -15,7 +14,6 @@ from cobaya.yaml import yaml_load_file
 from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.cli import main as command
 from velocisaurus_cobaya.components.calibration import calibrate
-from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.io import files
 
 from .fits import ROOT
@@ -29,8 +27,6 @@ CHECKSUMS = {
         "CF3": "a776865717ebee8a8a0fe5fbe6bfe0a92a815995446c01cddbf620785954a194",
     }.items()
 }
-DESCRIPTION = ROOT / "surveys" / "2mrs_6dfgsv.yaml"
-WORK = Path("chains/2mrs_6dfgsv")
 _LARGEST = 10**7  # bytes
 
 
@@ -44,7 +40,7 @@ def fetch(target: Path, copy: str | None = None) -> None:
             with open(source, "rb") if copy else urlopen(source, timeout=60) as file:
                 content = file.read(_LARGEST)
         except OSError as error:
-            sys.exit(f"Cannot get {source}: {error}. Name a copy: make 2mrs CATALOGUES=folder")
+            sys.exit(f"Cannot get {source}: {error}. Name a copy: CATALOGUES=folder")
         if checksum(content) != expected:
             sys.exit(f"{source} does not match its checksum. Get it again from {URL}.")
         with files.writing(target / name) as scratch:
@@ -55,47 +51,50 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _row(what: str, folder: Path, **options: Any) -> None:
+def _growth(what: str, folder: Path, k_max: float) -> None:
     info = yaml_load_file(str(folder / "fit.yaml"))
-    next(iter(info["likelihood"].values())).update(options)
-    sigma8 = Spectrum(*np.loadtxt(folder / "linear_power.txt").T).sigma8
+    (options,) = info["likelihood"].values()
+    options["k_max"] = dict.fromkeys(options["k_max"], k_max)
     found = calibrate(info)
+    f, error = (found.data[name] * (found.sigma8 or np.nan) for name in ("fz", "fz_error"))
     print(
-        f"{what:<24}fσ8 = {found.data['fz'] * sigma8:.3f} ± {found.data['fz_error'] * sigma8:.3f}"
-        f"  χ² = {found.data['data_chi2']:.1f} / {found.points}"
-        f"  mocks higher: {found.worse} of {len(found)}  bias {found.bias.value:+.2f}"
-        f"  coverage {found.coverage(0.68).value:.0%}, {found.coverage(0.95).value:.0%}",
+        f"{what}, k_max = {k_max}: fσ8 = {f:.3f} ± {error:.3f}, χ² = {found.data['data_chi2']:.1f}"
+        f" / {found.points}, {found.worse} of {len(found)} mocks higher, bias {found.bias.value:+.2f}",
         flush=True,
     )
 
 
-def variations(output: Path) -> None:
-    """How the result moves. Each radial_modes needs mocks of its own."""
-    names = ("P0", "P2", "P01_1", "P11_0")
-    for k_max in (0.16, 0.08, 0.12, 0.2):
-        _row(f"k_max = {k_max}", output, k_max=dict.fromkeys(names, k_max))
-    for chosen in (names[:2], names[:3], (names[0], *names[2:]), names[3:]):
-        _row(" ".join(chosen), output, statistics=list(chosen))
-    for modes in (3, 8):
-        description = files.read_yaml(DESCRIPTION)
-        for sample in ("density", "velocity"):
-            description[sample]["radial_modes"] = modes
-        Survey(description, WORK).write(WORK / f"modes_{modes}")
-        _row(f"radial_modes = {modes}", WORK / f"modes_{modes}")
+def large_scales(description: Path) -> None:
+    """The spectra below two cuts, with the bulk flow modelled and free."""
+    for flow in ("modelled", "free"):
+        given = files.read_yaml(description) | {"methods": ["spectra"], "mock_growth": [1]}
+        given["velocity"]["bulk_flow"] = flow
+        Survey(given, description.parent, progress=True).write(description.parent / flow)
+        for k_max in (0.16, 0.08):
+            _growth(f"bulk_flow: {flow}", description.parent / flow, k_max)
 
 
-def main() -> None:
-    fetch(WORK, os.environ.get("CATALOGUES"))
-    output, description = WORK / "survey", shutil.copy(DESCRIPTION, WORK)
-    if command(["survey", str(description), "-o", str(output)]):
-        sys.exit(1)
-    if "variations" in sys.argv:
-        variations(output)
-        return
-    run(str(output / "fit.yaml"), force=True, debug=30)
-    status = command(["calibrate", str(output / "fit.yaml"), "--force"])
-    sys.exit(status or command(["plot", str(output / "chains" / "fit"), "--force"]))
+def both_routes(description: Path) -> None:
+    output = description.parent / "survey"
+
+    def must(*words: object) -> None:
+        if command(list(map(str, words))):
+            sys.exit(1)
+
+    must("survey", description, "-o", output)
+    for name in ("fit", "field"):
+        run(str(output / f"{name}.yaml"), force=True, debug=30)
+        must("calibrate", output / f"{name}.yaml", "--force")
+        must("plot", output / "chains" / name, "--force")
+    must("vary", description, "-o", description.with_name("variations.txt"), "--force")
+
+
+def main(name: str, *only: str) -> None:
+    work = Path("chains", name)
+    fetch(work, os.environ.get("CATALOGUES"))
+    description = Path(shutil.copy(ROOT / "surveys" / f"{name}.yaml", work))
+    (large_scales if "variations" in only else both_routes)(description)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -97,8 +97,8 @@ def best_point(model, start):
     return optimize.minimize(cost, start, method="Nelder-Mead", options={"fatol": 1e-3}).x
 
 
-def growth_posterior(model, start, draws=5000):
-    """The mean and the error of f, by seeded importance sampling."""
+def growth_draws(model, start, draws):
+    """Values of f and their weights, by seeded importance sampling."""
     mean, covariance = best_point(model, start), np.diag([0.01, 0.02, 0.5, 0.5]) ** 2
     for size in (1500, 1500, draws):
         proposal = stats.multivariate_t(mean, 1.3 * covariance, df=5, seed=1)
@@ -106,7 +106,13 @@ def growth_posterior(model, start, draws=5000):
         log_weights = np.array([model.logpost(x) for x in points]) - proposal.logpdf(points)
         weights = np.exp(log_weights - log_weights.max())
         mean, covariance = np.average(points, 0, weights), np.cov(points.T, aweights=weights)
-    return mean[0], np.sqrt(covariance[0, 0])
+    return points[:, 0], weights
+
+
+def growth_posterior(model, start, draws=5000):
+    """The mean and the error of f."""
+    f, weights = growth_draws(model, start, draws)
+    return np.average(f, weights=weights), np.sqrt(np.cov(f, aweights=weights))
 
 
 def command(*words, cwd=None, check=True, env=None):

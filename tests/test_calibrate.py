@@ -21,7 +21,7 @@ from .helpers import (
     POINT,
     THEORY,
     evaluate,
-    growth_posterior,
+    growth_draws,
     likelihood_of,
     mock_columns,
     mock_model,
@@ -90,11 +90,16 @@ def test_an_honest_fit_passes_and_each_row_is_that_mocks_posterior(boxes):
     boxes = boxes | {"linear_priors": dict.fromkeys(LINEAR, 0) | {"s00": 1000}}
     found = calibrate(info(boxes))
     assert "no fault" in found.report()
+    assert "Only one f was tested" in found.report()
     assert found.scatter.value == pytest.approx(1, abs=0.25)
+    assert found.mocks["effective_points"].min() > 1500
     for number in (found.mocks["fz"].argmin(), 3):
-        mean, error = growth_posterior(left_out(boxes, number), list(POINT.values()))
+        # The outlying posterior is skewed, so its quantiles are not its mean ± its error.
+        f, weights = growth_draws(left_out(boxes, number), list(POINT.values()), 20_000)
+        error = np.sqrt(np.cov(f, aweights=weights))
+        quantiles = np.quantile(f, [0.16, 0.5, 0.84], weights=weights, method="inverted_cdf")
         row = [found.mocks[name][number] for name in ("fz_low", "fz", "fz_high", "fz_error")]
-        assert row == pytest.approx([mean - error, mean, mean + error, error], abs=0.15 * error)
+        assert row == pytest.approx([*quantiles, error], abs=0.15 * error)
 
 
 def test_errors_that_are_too_small_and_a_bias_are_called_out(boxes, work, capsys):

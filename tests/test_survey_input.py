@@ -12,7 +12,7 @@ from astropy_healpix import HEALPix
 from velocisaurus_cobaya import InputError, InputWarning, Survey
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.io import files
-from velocisaurus_cobaya.survey.samples.points import Reader
+from velocisaurus_cobaya.survey.samples.reader import Reader
 from velocisaurus_cobaya.survey.samples.sky import Distances, unit_vectors
 
 from . import sky

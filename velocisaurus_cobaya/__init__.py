@@ -13,9 +13,13 @@ from .models.lpt import LPT
 
 if TYPE_CHECKING:
     from .components.abacus import AbacusSummit
+    from .components.field_likelihood import FieldLikelihood
     from .components.likelihood import PairwiseVelocityLikelihood
     from .components.surrogate.surrogate import Surrogate
     from .components.theory import VelocityEFT
+    from .inference.field.likelihood import FieldFit
+    from .io.cells import Cells
+    from .models.blobs import BlobCovariance
     from .survey.survey import Survey
 
 __all__ = [
@@ -23,6 +27,10 @@ __all__ = [
     "LPT",
     "SPT",
     "AbacusSummit",
+    "BlobCovariance",
+    "Cells",
+    "FieldFit",
+    "FieldLikelihood",
     "InputError",
     "InputWarning",
     "PairwiseVelocityLikelihood",
@@ -35,6 +43,10 @@ __all__ = [
 
 _ON_DEMAND = {
     "AbacusSummit": "components.abacus",
+    "BlobCovariance": "models.blobs",
+    "Cells": "io.cells",
+    "FieldFit": "inference.field.likelihood",
+    "FieldLikelihood": "components.field_likelihood",
     "PairwiseVelocityLikelihood": "components.likelihood",
     "Surrogate": "components.surrogate",
     "Survey": "survey.survey",

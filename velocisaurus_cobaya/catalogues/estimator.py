@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import eval_legendre
-from tqdm import tqdm
 
 from ..core import checks, memory
 from ..core.errors import InputError, warn
 from ..core.lattice import first_shell
+from ..core.progress import progress as shown
 from ..core.statistics import FIELD_SPECTRA, N_FIELDS, PAIRWISE, from_fields
 from ..core.types import Array
 from ..io.edges import read_edges
@@ -152,7 +152,11 @@ def measure(
         raise _no_modes(box_size)
     charges = (w * u**n for n in range(N_FIELDS))
     each = fourier.sums(phases, charges, modes, _TOLERANCE, memory.threads())
-    sums = list(tqdm(each, "Measuring", N_FIELDS, unit="field", disable=not progress))
+    sums = []
+    with shown("Measuring", N_FIELDS, progress, "fields") as advance:
+        for one in each:
+            sums.append(one)
+            advance()
 
     squared = (modes**2).sum(axis=0)
     bins = np.searchsorted(shells, squared, side="right") - 1

@@ -118,12 +118,19 @@ def _survey(parser: argparse.ArgumentParser) -> None:
 
 
 def _calibrate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("run_file", metavar="FIT.yaml")
+    parser.add_argument("run_file", metavar="RUN.yaml")
     parser.add_argument(
-        "--mocks", nargs="+", metavar="GLOB", help="tables (default: those of the covariance)"
+        "--mocks", nargs="+", metavar="GLOB", help="tables or cells (default: the survey's own)"
     )
     parser.add_argument("--truth", metavar="fz=VALUE", help="default: what the mocks record")
     parser.add_argument("-o", "--output", type=Path, metavar="TABLE", help="of each mock's fit")
+    parser.add_argument("--jobs", type=int, help="processes for a field (default: one a core)")
+    parser.add_argument("--quiet", action="store_true", help="no progress bar")
+
+
+def _study(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("description", help="the survey's YAML file")
+    parser.add_argument("-o", "--output", type=Path, metavar="TABLE", help="with its figure beside")
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
 
 
@@ -133,7 +140,7 @@ def _init(parser: argparse.ArgumentParser) -> None:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="velocisaurus-cobaya", description="Measure, mock and plot peculiar-velocity spectra."
+        prog="velocisaurus-cobaya", description="From peculiar velocities to the growth rate."
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -141,6 +148,8 @@ def build_parser() -> argparse.ArgumentParser:
         (commands.init, _init, False),
         (surveys.survey, _survey, False),
         (surveys.calibrate, _calibrate, False),
+        (surveys.vary, _study, False),
+        (surveys.forecast, _study, False),
         (commands.measure, _measure, True),
         (commands.mock, _mock, True),
         (commands.covariance, _covariance, True),

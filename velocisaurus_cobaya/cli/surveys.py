@@ -6,7 +6,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from ..core import checks
 from ..core.errors import InputError
 from ..io import files, measurements, survey_folder
 from ..io.tables import write_table
+from ..survey.team import Team
 
 
 @contextmanager
@@ -30,79 +33,180 @@ def _printed(log: logging.Logger, shown: bool) -> Iterator[None]:
         log.propagate = before[1]
 
 
-def survey(arguments: Namespace) -> None:
-    """Measure a sky catalogue's spectra and window, make its mocks, and write the run file."""
+def _draw_input(survey: Any, folder: Path) -> None:
     from ..plots import style
-    from ..plots.survey import spectra_figure, survey_figure
+    from ..plots.survey import parts_figure, survey_figure
+
+    style.save(survey_figure(survey), folder / survey_folder.FIGURES["survey"], force=True)
+    if "velocity" in survey.samples and survey.samples["velocity"].options.parts:
+        style.save(parts_figure(survey), folder / survey_folder.FIGURES["parts"], force=True)
+
+
+def _draw_spectra(survey: Any, folder: Path) -> None:
+    from ..plots import style
+    from ..plots.survey import spectra_figure
+
+    described = survey.description
+    if "spectra" not in described.methods:
+        return
+    (data,) = measurements.read_each("spectra", survey_folder.SPECTRA, folder, None)
+    paths = [survey_folder.mock_path(folder, "spectra", n) for n in range(described.mocks)]
+    mocks = measurements.read_each("mocks", paths, Path(), None) if paths else []
+    figure = spectra_figure(data.columns, [m.columns for m in mocks], data.k, described.statistics)
+    style.save(figure, folder / survey_folder.FIGURES["spectra"], force=True)
+
+
+def _next_steps(survey: Any, folder: Path) -> Iterator[str]:
+    methods, mocks = survey.description.methods, survey.description.mocks
+    made = {"spectra": "the spectra, the window", "field": "the field's cells"}
+    yield f"{folder} has {', '.join(made[method] for method in methods)} and {mocks} mocks."
+    figures = (folder / name for name in survey_folder.FIGURES.values())
+    yield f"Look at {' and '.join(str(path) for path in figures if path.exists())}. Then:"
+    for method in sorted(methods):
+        run_file = shlex.quote(str(folder / survey_folder.RUN_FILES[method]))
+        if mocks or method == "field":
+            yield f"  cobaya-run {run_file}"
+        if mocks:
+            yield f"  velocisaurus-cobaya calibrate {run_file}"
+    if not mocks:
+        needs = (
+            "A fit of the spectra, and `calibrate`, need"
+            if "spectra" in methods
+            else "`calibrate` needs"
+        )
+        yield f"{needs} mocks: set `mocks` in the description, and run this again."
+
+
+def survey(arguments: Namespace) -> None:
+    """Take a sky catalogue to its field's cells, its spectra, its mocks and their run files."""
     from ..survey.survey import Survey, log
-    from ..survey.team import Team
 
-    folder, first = arguments.output, not Team().rank
-    described = Survey(arguments.description, progress=not arguments.quiet)
-    figures = {kind: folder / name for kind, name in survey_folder.FIGURES.items()}
-
-    def draw_sky() -> None:
-        if not figures["survey"].exists():
-            style.save(survey_figure(described), figures["survey"], force=True)
-
+    folder, team, made = arguments.output, Team(), []
+    team.every(lambda: made.append(Survey(arguments.description, progress=not arguments.quiet)))
+    draw = (partial(step, made[0], folder) for step in (_draw_input, _draw_spectra))
     try:
-        with _printed(log, first):
-            described.write(folder, arguments.force, arguments.jobs, draw_sky)
+        with _printed(log, not team.rank):
+            made[0].write(folder, arguments.force, arguments.jobs, *draw)
     except KeyboardInterrupt:
         print("\nStopped. The same command, without --force, goes on from here.", file=sys.stderr)
         raise
-    if not first:
-        return
-    (data,) = measurements.read_each("spectra", survey_folder.SPECTRA, folder, None)
-    mocks = []
-    if described.description.mocks:
-        mocks = measurements.read_each("mocks", survey_folder.MOCKS, folder, None)
-    figure = spectra_figure(
-        data.columns, [mock.columns for mock in mocks], data.k, described.description.statistics
-    )
-    style.save(figure, figures["spectra"], force=True)
-    run_file = shlex.quote(str(folder / survey_folder.RUN_FILE))
-    print(f"The spectra, the window and {len(mocks)} mocks are in {folder}.")
-    print(f"Look at {figures['survey']} and {figures['spectra']}.")
-    if mocks:
-        print(f"Then:\n  cobaya-run {run_file}\n  velocisaurus-cobaya calibrate {run_file}")
-    else:
-        print("A fit needs a covariance: set `mocks` in the description, and run this again.")
+    if not team.rank:
+        print(*_next_steps(made[0], folder), sep="\n")
+
+
+def _figure_name(arguments: Namespace, source: Path, kind: str) -> Path:
+    """Beside the table of -o, which is checked now, or else beside the input."""
+    if not (table := arguments.output):
+        figure = Path(f"{source.with_suffix('')}_{kind}.png")
+        files.check_writable(figure, force=True)
+        return figure
+    if table.suffix.lower() in (".npy", ".npz", ".yaml", ".yml", ".png"):
+        raise InputError(f"'{table}' would be a text table. Use a name that ends in .txt.")
+    files.check_writable(table, arguments.force)
+    return table.with_suffix(".png")
+
+
+def _save(figure: Any, path: Path, arguments: Namespace) -> None:
+    from ..plots import style
+
+    if arguments.output:
+        print("Wrote", arguments.output)
+    print("Wrote", style.save(figure, path, arguments.force))
+
+
+def _run_file(path: Path) -> dict[str, Any]:
+    from cobaya.yaml import yaml_load_file
+
+    from ..components.relocation import has_moved
+
+    if not isinstance(info := yaml_load_file(str(path)), dict):
+        raise InputError(f"'{path}' is not a run file.")
+    likelihoods = info.get("likelihood")
+    for options in likelihoods.values() if isinstance(likelihoods, dict) else ():
+        if isinstance(options, dict) and has_moved(path, options.get("path")):
+            options["path"] = str(path.parent)
+    return info
 
 
 def calibrate(arguments: Namespace) -> None:
-    """Fit every mock as a run file fits the data, and say whether its errors are honest."""
+    """Fit every mock as a run file fits the data, and give an interval that holds at any f."""
+    from cobaya import mpi
     from cobaya.log import LoggedError
-    from cobaya.yaml import InputSyntaxError, yaml_load_file
+    from cobaya.yaml import InputSyntaxError
 
     from ..components import calibration
-    from ..inference.calibration.coverage import COLUMNS
-    from ..plots import style
     from ..plots.calibration import calibration_figure
 
-    path, table = files.locate("The run file", arguments.run_file), arguments.output
-    if table:
-        if table.suffix.lower() in (".npy", ".npz", ".yaml", ".png"):
-            raise InputError(f"'{table}' would be a text table. Use a name that ends in .txt.")
-        files.check_writable(table, arguments.force)
-    truth = None
+    if (team := Team()).rank:
+        return
+    if team.size > 1:  # the other ranks have left
+        mpi.set_mpi_disabled()
+    path, truth = files.locate("The run file", arguments.run_file), None
+    figure = _figure_name(arguments, path, "calibration")
     if arguments.truth:
         name, _, value = arguments.truth.rpartition("=")
         if not name.endswith("fz"):
             raise InputError(f"--truth takes the growth rate, as fz=0.55, not {arguments.truth!r}.")
         truth = checks.positive("--truth fz", value)
+    jobs = None if arguments.jobs is None else checks.count("--jobs", arguments.jobs)
     try:
-        info = yaml_load_file(str(path))
-        if not isinstance(info, dict):
-            raise InputError(f"'{path}' is not a run file.")
-        result = calibration.calibrate(info, arguments.mocks, truth, not arguments.quiet)
+        info = _run_file(path)
+        result = calibration.calibrate(info, arguments.mocks, truth, not arguments.quiet, jobs)
     except (LoggedError, InputSyntaxError) as error:
         raise InputError(f"The fit of '{path}' cannot be set up: {error}") from None
     print(result.report())
-    if table:
-        names = [*COLUMNS, measurements.TRUE_F]
-        values = np.column_stack([result.mocks[name] for name in names])
-        write_table(table, values, "A fit of each mock: the median, 16% and 84%.", {}, names)
-        print("Wrote", table)
-    figure = table.with_suffix(".png") if table else Path(f"{path.with_suffix('')}_calibration.png")
-    print("Wrote", style.save(calibration_figure(result), figure, arguments.force))
+    if arguments.output:
+        title = "A fit of each mock: the median, 16% and 84%."
+        if result.band:
+            title += " A calibrated end of 0 or inf lies beyond the band, and leaves a limit."
+        table = result.table
+        write_table(arguments.output, np.column_stack(list(table.values())), title, {}, table)
+    _save(calibration_figure(result), figure, arguments)
+
+
+@contextmanager
+def _study(arguments: Namespace, kind: str) -> Iterator[tuple[Any, Path]]:
+    """The survey, and the name of the figure."""
+    from ..survey.survey import Survey, log
+
+    described = Survey(arguments.description, progress=not arguments.quiet)
+    output, inputs = arguments.output, [Path(arguments.description), *described.description.inputs]
+    if output and output.exists() and any(map(output.samefile, inputs)):
+        raise InputError(f"'{output}' is an input. Choose another name for the output.")
+    with _printed(log, True):
+        yield described, _figure_name(arguments, inputs[0], kind)
+
+
+def vary(arguments: Namespace) -> None:
+    """Repeat the field's fit with one choice changed at a time, and flag the large shifts."""
+    from ..plots.studies import variations_figure
+    from ..survey.variations import COLUMNS
+
+    if Team().rank:
+        return
+    with _study(arguments, "variations") as (described, figure):
+        result = described.vary()
+    print(result.report())
+    if arguments.output:
+        notes = {"z": result.z, "flagged": " ".join(result.flagged) or "none"}
+        notes |= {"left_out": " ".join(result.left_out) or "none"}
+        rows = np.array([row[: len(COLUMNS)] for row in result.rows], dtype=object)
+        title = "The field's fit, with one choice changed at a time: the median, 16% and 84%."
+        write_table(arguments.output, rows, title, notes, COLUMNS)
+    _save(variations_figure(result), figure, arguments)
+
+
+def forecast(arguments: Namespace) -> None:
+    """Give the field's expected error on f against depth, for a real or a planned survey."""
+    from ..plots.studies import forecast_figure
+
+    if Team().rank:
+        return
+    with _study(arguments, "forecast") as (described, figure):
+        result = described.forecast()
+    print(result.report())
+    if arguments.output:
+        title = "Expected errors on f. Times sigma8, they are those on fsigma8."
+        notes, table = {"z": result.z, "fz": result.fz, "sigma8": result.sigma8}, result.table
+        write_table(arguments.output, np.column_stack(list(table.values())), title, notes, table)
+    _save(forecast_figure(result), figure, arguments)

@@ -1,32 +1,37 @@
 """Fitting mocks as a run file fits its data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cobaya.model import Model, get_model
-from tqdm import tqdm
 
 from ..core.errors import InputError, warn
+from ..core.progress import progress as shown
 from ..core.types import Array
 from ..inference import dataset
-from ..inference.calibration.coverage import Calibration, summarize
+from ..inference.calibration import field_fits
+from ..inference.calibration.coverage import Calibration
 from ..inference.calibration.ensemble import Ensemble
-from ..inference.importance import Sampler, find_peak
+from ..inference.field import findings
+from ..io import files, survey_folder
+from ..io.cells import Cells
 from ..io.measurements import TRUE_F, Measurements
+from .ensemble_fits import CLOSE, ROUGH, EnsembleFits
+from .field_likelihood import FieldLikelihood
 from .likelihood import PairwiseVelocityLikelihood
 from .reporting import quiet
-from .sample_parameters import as_free
+from .sample_likelihood import SampleLikelihood
 
 _MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
 _FEWEST_MOCKS = 3
-_FIRST_ROUNDS, _ROUND, _MOST_POINTS = (2000,) * 5, 10_000, 80_000
-_EFFECTIVE, _TOO_FEW = 1000, 50  # points for each posterior
+Rows = dict[str, Array]
 
 
-def _model(info: Mapping[str, Any]) -> tuple[Model, list[PairwiseVelocityLikelihood]]:
+def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
     if slow := {"camb", "classy"} & set(info.get("theory") or ()):
         raise InputError(
             f"calibrate takes tens of thousands of steps, which is too many for {slow.pop()}. Put"
@@ -37,120 +42,192 @@ def _model(info: Mapping[str, Any]) -> tuple[Model, list[PairwiseVelocityLikelih
     with quiet():
         model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
     for name, likelihood in model.likelihood.items():
-        if not isinstance(likelihood, PairwiseVelocityLikelihood):
+        if not isinstance(likelihood, SampleLikelihood):
             raise InputError(f"calibrate has no mocks for the likelihood {name}. Leave it out.")
-    return model, list(model.likelihood.values())
+    samples = list(model.likelihood.values())
+    if samples[0].name_prefix + "fz" in model.parameterization.constant_params():
+        raise InputError("The run file fixes fz, so there is nothing to calibrate. Sample it.")
+    return model, samples
+
+
+def _truths(recorded: Sequence[float | None], sources: Sequence[Any], truth: float | None) -> Array:
+    values = np.array([truth or value for value in recorded], dtype=float)
+    if (unknown := np.isnan(values)).any():
+        raise InputError(
+            f"{sources[unknown.argmax()]} does not record its true growth rate. Give it as --truth"
+            " fz=VALUE."
+        )
+    return values
+
+
+def _check_count(option: str, count: int) -> None:
+    if count < _FEWEST_MOCKS:
+        raise InputError(f"{option} names {count} tables. Give many, in a glob in quotes.")
+
+
+def _with_growth(
+    result: Calibration, own: Rows, whole: list[int], copies: list[Rows]
+) -> Calibration:
+    """`whole` are the rows of the survey's `own` mocks that have `copies`."""
+    each = [{name: values[whole] for name, values in own.items()}, *copies]
+    growth = sorted((replace(result, mocks=rows) for rows in each), key=lambda one: one.true_f)
+    return replace(result, growth=growth)
+
+
+# The spectra
+
+
+def _members(sample: PairwiseVelocityLikelihood) -> list[Measurements]:
+    """The mocks of its covariance."""
+    own = dataset.mock_pattern(sample.options)
+    return dataset.read_each("covariance: mocks", own, sample.options, sample.folder) if own else []
+
+
+def _ensemble(
+    sample: PairwiseVelocityLikelihood,
+    members: Sequence[Measurements],
+    mocks: Sequence[Measurements],
+    originals: Sequence[Measurements] = (),
+) -> Ensemble:
+    """Of the mocks, and then the data."""
+    selection, data = sample.dataset.selection, sample.dataset.vector
+    sample.dataset.data.check_same_bins(mocks[0])
+    inside = np.array([selection.vector(mock) for mock in members] or [data])
+    vectors, left_out = (
+        np.array([*map(selection.vector, each), data]) for each in (mocks, originals or mocks)
+    )
+    known = {vector.tobytes() for vector in inside} if members else set()
+    is_member = np.array([*(vector.tobytes() in known for vector in left_out[:-1]), False])
+    boxes = float(sample.options["n_boxes"])
+    mean = inside.mean(axis=0)
+    return Ensemble(sample.fit, vectors, is_member, mean, sample.inflation, boxes, left_out)
 
 
 def _read_mocks(
     sample: PairwiseVelocityLikelihood, pattern: Any
 ) -> tuple[list[Measurements], Ensemble]:
-    """The mocks, and an ensemble of them and then the data."""
-    options, selection = sample.options, sample.dataset.selection
-    own = dataset.mock_pattern(options)
-    if own is None and pattern is None:
+    """The mocks that a pattern names, or else the covariance's, and their ensemble."""
+    options, members = sample.options, _members(sample)
+    if not members and pattern is None:
         raise InputError("The fit's covariance is not made from mocks. Name some with --mocks.")
-    members = dataset.read_each("covariance: mocks", own, options, sample.folder) if own else []
     mocks = dataset.read_each("--mocks", pattern, options, Path()) if pattern else members
-    if len(mocks) < _FEWEST_MOCKS:
-        raise InputError(f"--mocks names {len(mocks)} tables. Give many, in a glob in quotes.")
-    sample.dataset.data.check_same_bins(mocks[0])
+    _check_count("--mocks", len(mocks))
     if (boxes := float(options["n_boxes"])) != 1:
         warn(f"n_boxes is {boxes:g}, so each mock is fitted as if it were a mean of that many.")
-    inside = np.array([selection.vector(mock) for mock in members] or [sample.dataset.vector])
-    vectors = np.array([selection.vector(mock) for mock in mocks])
-    known = {vector.tobytes() for vector in inside} if members else set()
-    ensemble = Ensemble(
-        sample.fit,
-        np.vstack([vectors, sample.dataset.vector]),
-        np.array([*(vector.tobytes() in known for vector in vectors), False]),
-        inside.mean(axis=0),
-        sample.inflation,
-        boxes,
-    )
-    return mocks, ensemble
+    return mocks, _ensemble(sample, members, mocks)
+
+
+def _of_spectra(
+    model: Model, samples: list[Any], pattern: Any, truth: float | None, progress: bool
+) -> Calibration:
+    if pattern and len(samples) > 1:
+        raise InputError("--mocks serves one sample. With several, each takes its covariance's.")
+    tables, ensembles = zip(*(_read_mocks(sample, pattern) for sample in samples), strict=True)
+    if len(set(map(len, tables))) > 1:
+        raise InputError("The samples have different numbers of mocks. Give each as many.")
+    members = list(map(_members, samples)) if pattern else tables
+    found = [
+        survey_folder.copies_of([mock.paths[0] for mock in each], "spectra") if each else ([], {})
+        for each in members
+    ]
+    whole, factors = found[0][0], list(found[0][1])
+    if any((rows, list(paths)) != (whole, factors) for rows, paths in found):
+        factors = []  # a joint fit needs the same copies of every sample
+
+    def truths(mocks: Sequence[Measurements], given: float | None = None) -> Array:
+        return _truths([m.note(TRUE_F) for m in mocks], [m.source for m in mocks], given)
+
+    total = len(tables[0]) + (len(factors) + bool(pattern and factors)) * len(whole)
+    with shown("Fitting the mocks", total, progress) as advance:
+        fits = EnsembleFits(model, samples, advance)
+        rows, data = fits(ensembles, truths(tables[0], truth), CLOSE)
+        points = sum(len(sample.dataset.vector) for sample in samples)
+        result = Calibration(rows, data, points, fits.sigma8)
+        if not factors:
+            return result
+        if pattern:
+            own = [_ensemble(s, each, each) for s, each in zip(samples, members, strict=True)]
+            rows = fits(own, truths(members[0]), ROUGH)[0]
+        copies = []
+        for factor in factors:
+            scaled = [
+                dataset.read_each("mock_growth", paths[factor], s.options, Path())
+                for s, (_, paths) in zip(samples, found, strict=True)
+            ]
+            own = [
+                _ensemble(s, each, copy, [each[i] for i in whole])
+                for s, each, copy in zip(samples, members, scaled, strict=True)
+            ]
+            copies.append(fits(own, truths(scaled[0]), ROUGH)[0])
+    return _with_growth(result, rows, whole, copies)
+
+
+# The field
+
+
+def _of_field(
+    model: Model,
+    sample: FieldLikelihood,
+    pattern: Any,
+    truth: float | None,
+    progress: bool,
+    jobs: int | None,
+) -> Calibration:
+    if len(model.likelihood) > 1 or model.prior.params != [sample.name_prefix + "fz"]:
+        raise InputError(
+            "calibrate fits a field alone, with fz the one sampled parameter. Give it a run file"
+            " such as a survey's field.yaml."
+        )
+    count = survey_folder.mock_count(sample.folder, survey_folder.read_record(sample.folder) or {})
+    own = [survey_folder.mock_path(sample.folder, "field", number) for number in range(count)]
+    own = [path for path in own if path.is_file()]
+    if not pattern and len(own) < _FEWEST_MOCKS:
+        raise InputError(
+            f"'{sample.folder}' has {len(own)} mocks' cells. Set `mocks` in the description and run"
+            " `survey` again, or name some with --mocks."
+        )
+    given = survey_folder.without_strays(files.matching("--mocks", pattern)) if pattern else own
+    _check_count("--mocks", len(given))
+    whole, copies = survey_folder.copies_of(own, "field") if own else ([], {})
+    groups = [given, *([own] if pattern and copies else []), *copies.values()]
+    truths = [
+        _truths([Cells.read(p, "--mocks").true_fz for p in paths], paths, None if i else truth)
+        for i, paths in enumerate(groups)
+    ]
+    log_prior = np.array([model.logprior([f]) for f in field_fits.GRID])
+    if not math.isfinite(log_prior.max()):
+        raise InputError("The prior on fz excludes all of 0 to 5. Widen it.")
+    paths = [path for group in groups for path in group]
+    with shown("Fitting the mocks", len(paths), progress, "fits") as advance:
+        options = sample.fit, sample.priors, log_prior
+        found = field_fits.fit_each(*options, paths, np.concatenate(truths), jobs, advance)
+    if failed := int(np.sum(found["converged"] == 0)):
+        warn(f"The profile of {failed} of the {len(paths)} fits did not converge: they are rough.")
+    ends = np.cumsum(list(map(len, groups)))
+    each = [
+        {name: values[end - len(true) : end] for name, values in found.items()} | {TRUE_F: true}
+        for end, true in zip(ends, truths, strict=True)
+    ]
+    data = field_fits.posterior_row(sample.profile, log_prior, 0)
+    result = Calibration(each[0], data, len(sample.fit.data), sample.fit.sigma8, "field")
+    result = replace(result, warnings=list(findings.faults(sample.fit)))
+    if not copies:
+        return result
+    return _with_growth(result, each[-len(copies) - 1], whole, each[-len(copies) :])
 
 
 def calibrate(
-    info: Mapping[str, Any], mocks: Any = None, truth: float | None = None, progress: bool = False
+    info: Mapping[str, Any],
+    mocks: Any = None,
+    truth: float | None = None,
+    progress: bool = False,
+    jobs: int | None = None,
 ) -> Calibration:
-    """`mocks` is by default those of the covariance, and `truth` the f that they record.
+    """`mocks` is by default the survey's own, and `truth` the f that they record.
 
-    The growth rate is that of the run file's first sample.
+    The growth rate is that of the run file's first sample. `jobs` processes share a field's fits.
     """
     model, samples = _model(info)
-    if mocks and len(samples) > 1:
-        raise InputError("--mocks serves one sample. With several, each takes its covariance's.")
-    tables, ensembles = zip(*(_read_mocks(sample, mocks) for sample in samples), strict=True)
-    if len(set(map(len, tables))) > 1:
-        raise InputError("The samples have different numbers of mocks. Give each as many.")
-    truths = [mock.note(TRUE_F) if truth is None else truth for mock in tables[0]]
-    if None in truths:
-        raise InputError(
-            f"{tables[0][truths.index(None)].source} does not record its true growth rate. Give it"
-            " as --truth fz=VALUE."
-        )
-    first = samples[0]
-    if first.name_prefix + "fz" in model.parameterization.constant_params():
-        raise InputError("The run file fixes fz, so there is nothing to calibrate. Sample it.")
-
-    def arguments(x: Array) -> list[tuple[Array, list[float], float]] | None:
-        """Each sample's templates, parameters and f."""
-        if not math.isfinite(model.loglike(x, return_derived=False)):
-            return None
-        inputs = model.parameterization.to_input(x)
-        points = [sample.point(inputs) for sample in samples]
-        return [
-            (sample.fit.templates(point.model, point.alphas, point.f), point.values, point.f)
-            for sample, point in zip(samples, points, strict=True)
-        ]
-
-    def residuals(x: Array) -> Array:
-        if (each := arguments(x)) is None:
-            raise InputError(
-                f"The model cannot be evaluated at {x}, within the priors. Narrow them."
-            )
-        pairs = zip(ensembles, each, strict=True)
-        return np.concatenate([ensemble.typical_residuals(*args[:2]) for ensemble, args in pairs])
-
-    def evaluate(x: Array) -> Array:
-        """ln posterior and the data's χ² of each vector."""
-        result = np.zeros((2, len(truths) + 1))
-        result[0] = prior = model.logprior(x)
-        if not math.isfinite(prior) or (each := arguments(x)) is None:
-            result[0] = -np.inf
-            growth.append(0.0)
-            return result
-        for sample, ensemble, (templates, values, _) in zip(samples, ensembles, each, strict=True):
-            chi2, data_chi2, determinant = ensemble.solve(templates, values)
-            result[0] -= (chi2 + determinant * (sample.marginalization == "marginalize")) / 2
-            result[1] += data_chi2
-        growth.append(each[0][2])
-        return result
-
-    free = []
-    for name in model.prior.params:
-        owner = next((s for s in samples if name in s.input_params), first)
-        free.append(as_free(model, name, name.removeprefix(owner.name_prefix), owner.redshift))
-    growth: list[float] = []  # at each point
-    sampler = Sampler(evaluate, find_peak(residuals, free), spread=1.6)
-    with tqdm(desc="Fitting the mocks", unit=" points", disable=not progress) as bar:
-        rounds = list(_FIRST_ROUNDS)
-        while rounds:
-            sampler.add(rounds.pop())
-            bar.update(len(growth) - bar.n)
-            sizes = sampler.effective_sizes()
-            enough = np.quantile(sizes, 0.03) > _EFFECTIVE and sizes.min() > 2 * _TOO_FEW
-            if not rounds and not enough and len(growth) < _MOST_POINTS:
-                rounds = [_ROUND]
-    if poor := int(np.sum(sampler.effective_sizes() < _TOO_FEW)):
-        warn(f"{poor} of the fits lie so far from the rest that their results are only rough.")
-
-    found = summarize(np.array(growth), sampler.weights(), np.array([*truths, 0]))
-    best = sampler.values[:, 0].argmax(axis=0)
-    found["data_chi2"] = sampler.values[best, 1, np.arange(len(best))].astype(float)
-    return Calibration(
-        {name: values[:-1] for name, values in found.items()} | {TRUE_F: np.array(truths)},
-        {name: float(values[-1]) for name, values in found.items()},
-        sum(len(sample.dataset.vector) for sample in samples),
-    )
+    if field := next((s for s in samples if isinstance(s, FieldLikelihood)), None):
+        return _of_field(model, field, mocks, truth, progress, jobs)
+    return _of_spectra(model, samples, mocks, truth, progress)

@@ -5,6 +5,7 @@ that relies on the names inside Cobaya's functions.
 """
 
 import inspect
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,6 +38,52 @@ def enclosing_model() -> Model | None:
     return None
 
 
+def free_product_names() -> None:
+    """`post` makes a chain's derived fsigma8 an input of NaN, which hides CAMB's function of z."""
+    if (model := enclosing_model()) is None:
+        return
+    products = {
+        name for theory in model.theory.values() for name in theory.get_can_provide_methods()
+    }
+    constants = model.parameterization.constant_params()
+    stale = {name for name in products & constants.keys() if math.isnan(constants[name])}
+    model.input_params = [name for name in model.input_params if name not in stale]
+
+
+def _filling_in() -> FrameType | None:
+    return next((f for f in _callers() if _is(f, "cobaya.input", "update_info")), None)
+
+
+def run_input() -> dict[str, Any]:
+    """For a component whose defaults are being filled in, all that the user wrote."""
+    return frame.f_locals["input_info"] if (frame := _filling_in()) else {}
+
+
+def run_file() -> Path | None:
+    """The same component's run file, if Cobaya was given one."""
+    caller = frame.f_back if (frame := _filling_in()) else None
+    source = caller.f_locals.get("info_or_yaml_or_file") if caller else None
+    return (
+        Path(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else None
+    )
+
+
+def current_output() -> Any:
+    """That of the run whose defaults are being filled in."""
+    caller = frame.f_back if (frame := _filling_in()) else None
+    return caller.f_locals["out"] if caller and _is(caller, "cobaya.run", "run") else None
+
+
+def redirect_output(prefix: str) -> None:
+    """Open that run's output again, at another place."""
+    frame = _filling_in()
+    assert frame is not None and frame.f_back is not None
+    run = frame.f_back.f_locals
+    run["info"]["output"] = frame.f_locals["input_info"]["output"] = prefix
+    run["out"].clear_lock()
+    run["out"].__init__(prefix, run["info"].get("resume"), run["info"].get("force"), run["infix"])
+
+
 def inside_run() -> bool:
     return any(_is(frame, "cobaya.run", "run") for frame in _callers())
 
@@ -59,25 +106,27 @@ class Continuation(NamedTuple):
         self.output.check_and_dump_info(None, self.info, check_compatible=False)
 
 
-def _has_results(output: Any) -> bool:
-    root = os.path.join(output.folder, output.prefix)
-    if output.file_updated.endswith("minimize.updated.yaml"):
-        return any(os.path.isfile(f"{root}.{kind}.txt") for kind in ("minimum", "bestfit"))
+def _has_results(output: Any, minimizing: bool) -> bool:
+    if minimizing:
+        names = (output.add_suffix(f"{kind}.txt", separator=".") for kind in ("minimum", "bestfit"))
+        return any(map(os.path.isfile, names))
     for name in output.find_collections():
         with Path(name).open("rb") as file:
             if file.readline() and file.readline():
                 return True
-    return os.path.isdir(f"{root}_polychord_raw")
+    return os.path.isdir(output.add_suffix("polychord_raw"))
 
 
 def continuation() -> Continuation | None:
     """For a component whose defaults `cobaya.run` is filling in, the chain that it would join."""
-    frame = next((f for f in _callers() if _is(f, "cobaya.input", "update_info")), None)
+    frame = _filling_in()
     if frame is None or frame.f_back is None or not _is(frame.f_back, "cobaya.run", "run"):
         return None
     run, kind, name = frame.f_back.f_locals, frame.f_locals["block"], frame.f_locals["name"]
     output = run["out"]
     info = output.get_updated_info() if output else None
-    if not info or name not in (info.get(kind) or {}) or not _has_results(output):
+    if not info or name not in (info.get(kind) or {}):
+        return None
+    if not _has_results(output, minimizing=run["infix"] == "minimize"):
         return None
     return Continuation(output, info, kind, name, bool(run["allow_changes"]))

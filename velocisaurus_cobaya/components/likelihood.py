@@ -1,12 +1,10 @@
 """The Cobaya likelihood: one sample, with its data and its parameters."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from cobaya.likelihood import Likelihood
 
 from ..core import checks
 from ..core.background import fiducial_geometry, typical_growth
@@ -23,9 +21,10 @@ from ..inference.trial import Trial
 from ..io import files
 from ..models.base import Model
 from ..models.template import smoothing_shape
-from . import context, sample_checks, sample_files, sample_parameters
-from .reporting import Rejections, reported
-from .resuming import Checksum, Resumable
+from . import sample_checks, sample_files, sample_parameters
+from .reporting import reported
+from .resuming import Checksum
+from .sample_likelihood import SampleLikelihood
 from .sample_parameters import ALPHAS, DERIVED
 from .theory import VelocityEFT
 
@@ -42,22 +41,20 @@ class Point(NamedTuple):
     solution: Solution
 
 
-class PairwiseVelocityLikelihood(Resumable, Likelihood):
+class PairwiseVelocityLikelihood(SampleLikelihood):
     """Gaussian likelihood of power and velocity spectra, with linear parameters integrated out."""
 
     file_base_name = "likelihood"
+    method = "spectra"
     _papers_halos = False
 
-    path: str | None
     z: float
     aH: float | None
     linear_power: Any
     growth_factor: float
     linear_priors: Any
     marginalization: str
-    growth_rate: str
     fiducial: Any
-    prefix: str
     tracers: int
     mock_correction: str
 
@@ -92,9 +89,8 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
     def initialize(self) -> None:
         with reported(self.log):
             self.redshift = checks.number("z, the sample's redshift,", self.z, least=0)
-            self.name_prefix = sample_parameters.checked_prefix(self.prefix)
             checks.choice("marginalization", self.marginalization, ("marginalize", "profile"))
-            checks.choice("growth_rate", self.growth_rate, ("free", "cosmology"))
+            self.check_shared_options()
             checks.choice("mock_correction", self.mock_correction, ("constrained", _FIRST))
             self._inputs = sample_parameters.inputs(checks.tracers(self.tracers))
             self._fiducial = (
@@ -107,17 +103,7 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             slips.check_header(self.dataset.data, self.redshift, self.aH)
             slips.check_sign(self.dataset)
             slips.check_velocity_units(self.dataset, self.aH)
-        # Derived parameters are claimed in get_can_provide_params, not here.
-        self.params: dict[str, Any] = {
-            name: info
-            for name, info in self.params.items()
-            if not (isinstance(info, Mapping) and info.get("derived"))
-        }
-        self._rejections = Rejections(self)
-        self._hidden: list[str] = []
-
-    def _prefixed(self, names: Iterable[str]) -> list[str]:
-        return [self.name_prefix + name for name in names]
+        super().initialize()
 
     def get_requirements(self) -> dict[str, Any]:
         request: dict[str, Any] = {
@@ -132,40 +118,14 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
             )
         return {moment.requirement: dict(request) for moment in self.dataset.binning.moments}
 
-    def get_can_support_params(self) -> list[str]:
+    def taken(self) -> list[str]:
         return self._prefixed(self._inputs)
 
-    def _namesakes(self, model: Any) -> list[Any]:
-        """The samples of a model that have this one's prefix, in the run file's order."""
-        samples = model.likelihood.values() if model else [self]
-        return [s for s in samples if getattr(s, "name_prefix", None) == self.name_prefix]
-
-    def get_can_provide_params(self) -> list[str]:
-        if isinstance(self.output_params, list):
-            return self.output_params  # once they are assigned, offer no more
-        # Only one component may provide a derived parameter: of namesakes, the last does.
-        if self._namesakes(context.enclosing_model())[-1] is not self:
-            return []
-        names = (*DERIVED, "fz") if self.growth_rate == "cosmology" else DERIVED
-        return self._prefixed(names)
-
-    def initialize_with_params(self) -> None:
-        """Cobaya takes our parameter fsigma8 for a rival of a Boltzmann code's function of z.
-
-        So it is out of sight while Cobaya decides which component provides what.
-        """
-        model = context.enclosing_model()
-        theories = model.theory.values() if model else ()
-        products = {name for theory in theories for name in theory.get_can_provide_methods()}
-        self._hidden = [name for name in self.output_params if name in products]
-        self.output_params: Any = [name for name in self.output_params if name not in products]
-
-    def set_measured_speed(self, speed: float) -> None:
-        """Keep the declared speed: Cobaya times only steps that also change the cosmology."""
+    def offered(self) -> list[str]:
+        return self._prefixed((*DERIVED, "fz") if self.growth_rate == "cosmology" else DERIVED)
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        self.output_params += self._hidden
         requirement = self.dataset.binning.moments[0].requirement
         self.theory = provider.requirement_providers[requirement]
         self._multipoles = getattr(self.theory, f"get_{requirement}")
@@ -186,7 +146,9 @@ class PairwiseVelocityLikelihood(Resumable, Likelihood):
         sample_checks.check_parameters(
             inputs, self.priors, self.theory.prototype.parameters, self.tracers
         )
-        if (first := self._namesakes(model)[0]) is not self:
+        if (
+            first := next(s for s in self._namesakes(model) if s.method == self.method)
+        ) is not self:
             warn(
                 f"{first.get_name()} and {self.get_name()} share their bias parameters and fz,"
                 " and nonmarg_chi2 and data_chi2 are those of the last alone. Unless they are the"

@@ -72,8 +72,11 @@ def default_parameters(params: Mapping[str, Any], options: Mapping[str, Any]) ->
         for name in NONLINEAR:
             latex = f"{{{result[name]['latex']}}}^{{(v)}}"
             result[name + VELOCITY_SAMPLE] = copy.deepcopy(result[name]) | {"latex": latex}
-    prefix = checked_prefix(options["prefix"])
+    return with_prefix(result, checked_prefix(options["prefix"]))
+
+
+def with_prefix(params: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return {
         prefix + name: info | {"latex": label(info["latex"], prefix)}
-        for name, info in result.items()
+        for name, info in params.items()
     }

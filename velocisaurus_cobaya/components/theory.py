@@ -20,7 +20,7 @@ from ..models.ept import EPT, SPT
 from ..models.lpt import LPT
 from ..models.nowiggle import featureless
 from ..models.template import Template
-from . import boltzmann
+from . import boltzmann, context
 from .reporting import Rejections, reported
 from .resuming import Resumable
 from .spectra import Cosmology, Multipoles
@@ -84,6 +84,10 @@ class VelocityEFT(Resumable, Theory):
         """The chosen model for any linear spectrum. Only EPT has a use for the no-wiggle one."""
         spectra = (k, p, p_nowiggle) if self._class is EPT else (k, p)
         return self._class(*spectra, **self._model_options)  # type: ignore[arg-type]
+
+    def get_can_support_params(self) -> list[str]:
+        context.free_product_names()
+        return []
 
     def must_provide(self, **requirements: Any) -> dict[str, Any] | None:
         super().must_provide(**requirements)

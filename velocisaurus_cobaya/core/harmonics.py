@@ -15,23 +15,44 @@ from scipy.special import spherical_jn
 from .types import Array
 
 Fields = tuple[int, int]
+# The ends of a pair of blobs, each named by its power of μ: δ_L, the radial velocity, and μ²δ_L.
+DENSITY, VELOCITY, REDSHIFT_SPACE = 0, 1, 2
+Pair = tuple[int, int, int]  # two such ends, and the power of k that multiplies them
 Term = tuple[str, int]  # a multipole of the model, and the degree n of one of its harmonics
 
 
-def _hexadecapole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
-    sigma = (m1 * m1 + m2 * m2) / 2
+def product_harmonics(a: int, b: int, m1: Array, m2: Array, c: Array) -> dict[int, Any]:
+    """{n: H_n}: the parts of degree n in k̂ of μ_1^a μ_2^b, at k̂ = r̂. The powers are 0, 1 or 2."""
+    if (a, b) in ((1, 0), (2, 0), (1, 2)):
+        return product_harmonics(b, a, m2, m1, c)
+    if (a, b) == (0, 0):
+        return {0: np.ones_like(c)}
+    if (a, b) == (0, 1):
+        return {1: m2}
+    if (a, b) == (0, 2):
+        return {0: 1 / 3, 2: m2 * m2 - 1 / 3}
+    if (a, b) == (1, 1):
+        return {0: c / 3, 2: m1 * m2 - c / 3}
+    if (a, b) == (2, 1):
+        h1 = (m2 + 2 * c * m1) / 5
+        return {1: h1, 3: m1 * m1 * m2 - h1}
     h0 = (1 + 2 * c * c) / 15
-    h2 = (2 * sigma + 4 * c * m1 * m2 - 10 * h0) / 7
+    h2 = (m1 * m1 + m2 * m2 + 4 * c * m1 * m2 - 10 * h0) / 7
+    return {0: h0, 2: h2, 4: (m1 * m2) ** 2 - h0 - h2}
+
+
+def _hexadecapole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
+    h = product_harmonics(2, 2, m1, m2, c)
     return {
-        0: (35 * h0 - 7) / 8,
-        2: (35 * h2 - 30 * sigma + 10) / 8,
-        4: 35 * ((m1 * m2) ** 2 - h0 - h2) / 8,
+        0: (35 * h[0] - 7) / 8,
+        2: (35 * h[2] - 15 * (m1 * m1 + m2 * m2) + 10) / 8,
+        4: 35 * h[4] / 8,
     }
 
 
 def _octopole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
-    h1 = (m2 + 2 * c * m1) / 5
-    return {1: (5 * h1 - 3 * m2) / 2, 3: 5 * (m1 * m1 * m2 - h1) / 2}
+    h = product_harmonics(2, 1, m1, m2, c)
+    return {1: (5 * h[1] - 3 * m2) / 2, 3: 5 * h[3] / 2}
 
 
 class Multipole(NamedTuple):

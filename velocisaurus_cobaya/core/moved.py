@@ -26,7 +26,7 @@ _MOVED = {
     **_within("core.", "io", "dialect files tables"),
     **_within("components.surrogate_", "components.surrogate", "code training"),
     **_within("inference.", "inference.calibration", "coverage ensemble"),
-    **_within("survey.", "survey.samples", "points sample sky footprint radial"),
+    **_within("survey.", "survey.samples", "sample sky radial"),
     **_within("survey.", "survey.spectra", "estimator fitted_out instrument pairs window"),
     **_within("survey.", "survey.mocks", "selection universe"),
     "catalogues.files": "io.catalogues",
@@ -35,6 +35,8 @@ _MOVED = {
     "models.background": "core.background",
     "models.spectrum": "core.spectrum",
     "survey.fields": "survey.spectra.charges",
+    "survey.footprint": "survey.samples.footprint survey.samples.selection_checks",
+    "survey.points": "survey.samples.points survey.samples.reader survey.samples.cleaning",
     "survey.harmonics": "core.harmonics",
 }
 _RENAMED = {"Field": "Weighting", "Cells": "Blocks"}

@@ -104,7 +104,7 @@ class Sampler:
         self._spread = spread
         self._parts: list[_Component] = []
         self._points = np.empty((0, len(peak.point)))
-        self._log_proposal = np.empty(0)
+        self._log_proposal = self._sizes = np.empty(0)
         self.values: Array = np.empty(0)  # (points, 1 + extras, posteriors)
 
     @property
@@ -116,22 +116,25 @@ class Sampler:
         return softmax(self.values[:, 0] - self._log_proposal[:, None], axis=0)
 
     def effective_sizes(self) -> Array:
-        return 1 / (self.weights() ** 2).sum(axis=0)
+        return self._sizes
 
-    def _proposal(self, draws: int) -> list[_Component]:
+    def _proposal(self, draws: int, wanted: float) -> list[_Component]:
         axes = len(self._origin)
         if not self._parts:
             return [_Component(draws, np.zeros(axes), self._spread**2 * np.eye(axes))]
-        logs = self.values[:, 0] - self._log_proposal[:, None]
+        # The posteriors that are furthest from enough points get the most.
+        need = np.maximum(1 / self._sizes - 0.7 / wanted, 0)
+        need = need if need.any() else 1 / self._sizes
+        logs = self.values[:, 0, need > 0] - self._log_proposal[:, None]
         # Capping the largest weights lets a posterior that is barely reached pull the proposal.
         rank = min(5 * axes, int(np.isfinite(logs).sum(axis=0).min()))
         weights = softmax(np.minimum(logs, np.partition(logs, -rank, axis=0)[-rank]), axis=0)
-        pooled = weights @ (1 / self.effective_sizes())
+        pooled = weights @ need[need > 0]
         return _mixture(self._points, pooled / pooled.sum(), draws, self._rng)
 
-    def add(self, draws: int) -> None:
-        """One more round."""
-        parts = self._proposal(draws)
+    def add(self, draws: int, wanted: float = math.inf) -> None:
+        """One more round, for the posteriors that have fewer than the `wanted` effective points."""
+        parts = self._proposal(draws, wanted)
         new = np.vstack(
             [
                 stats.multivariate_t(part.mean, part.covariance, _FREEDOM)
@@ -151,3 +154,4 @@ class Sampler:
         self._log_proposal = logsumexp(
             [before, *(part.log_density(self._points) for part in parts)], axis=0
         )
+        self._sizes = 1 / (self.weights() ** 2).sum(axis=0)

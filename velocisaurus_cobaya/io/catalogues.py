@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.types import Array
 from . import containers, files
 from .containers import Sheet
-from .dialect import normalized, split_unit
+from .dialect import Dialect, normalized, split_unit
 from .table import Limits
 from .tables import read_table, write_arrays, write_table
 
@@ -31,6 +31,25 @@ class Column(NamedTuple):
     label: str  # for messages
     read: Callable[[], Array]
     unit: str
+    key: str = ""  # the same however the column was named
+    mixed: tuple[Array, Array] | None = None
+
+    def cells(self) -> tuple[Array, Array]:
+        """Its numbers, with NaN for blanks and for text, and that text, with "" elsewhere."""
+        if self.mixed:
+            return self.mixed
+        found = np.asarray(self.read())
+        if found.dtype.kind in "fiubc":
+            return self._replace(read=lambda: found).values(), np.full(found.shape, "")
+        if found.dtype.kind == "O":
+            found = np.array([containers.note_text(cell) for cell in found])
+        elif found.dtype.kind == "S":
+            found = np.char.decode(found, "latin-1")
+        distinct, places = np.unique(found, return_inverse=True)
+        words = [str(word).replace("−", "-").strip() for word in distinct.tolist()]
+        numbers = list(map(Dialect(None, False).number, words))
+        values = np.array([n if isinstance(n, float) else np.nan for n in numbers])
+        return values[places], np.where([isinstance(n, float) for n in numbers], "", words)[places]
 
     def values(self) -> Array:
         """Real numbers, with NaN for blanks."""
@@ -74,7 +93,13 @@ class Catalogue:
             )
             for i, name in enumerate(names)
         }
-        return cls(path, Sheet("", columns, table.units, table.notes), named=bool(table.names))
+        mixed = {
+            key: (table.values[:, i], table.words[i])
+            for i, key in enumerate(columns)
+            if i in table.words and names.count(key) < 2
+        }
+        sheet = Sheet("", columns, table.units, table.notes, mixed)
+        return cls(path, sheet, named=bool(table.names))
 
     @classmethod
     def _of(cls, path: Path, sheet: Sheet, others: Sequence[Sheet] = ()) -> "Catalogue":
@@ -110,7 +135,8 @@ class Catalogue:
         for sheet, column in places:
             if column in sheet.columns:
                 label = f"Column {name} of '{self.path}'"
-                return Column(label, sheet.columns[column], sheet.units.get(column, ""))
+                unit, key = sheet.units.get(column, ""), f"{sheet.name}/{column}".lstrip("/")
+                return Column(label, sheet.columns[column], unit, key, sheet.mixed.get(column))
         return None
 
 

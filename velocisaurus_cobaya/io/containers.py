@@ -1,5 +1,6 @@
 """Files that a library reads: NumPy, FITS, HDF5, Parquet, VOTable, CDS, IPAC and ECSV."""
 
+import csv
 import io
 import re
 import warnings
@@ -10,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -24,13 +26,14 @@ _SIGNS = {
     "FITS": rb"SIMPLE  =",
     "HDF5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
     "Parquet": rb"PAR1",
-    "VOTable": rb"\W*<.*?VOTABLE",
+    "VOTable": rb"\W*<.*?(VOTABLE|<ASTRO)",
     "ECSV": rb"# %ECSV",
     "CDS": rb"[^#].*?\n *Byte-by-byte Description",
     "IPAC": rb"(\\[^\n]*\n|\s*\n)*(\|[^\n]*\n){1,4} [^|\n]*\n",
 }
 _ASTROPY = {"VOTable": "votable", "ECSV": "ascii.ecsv", "CDS": "ascii.cds", "IPAC": "ascii.ipac"}
 _FITS_LAYOUT = re.compile(r"T[A-Z]{3,4}\d+|NAXIS\d*|COMMENT|HISTORY|")
+_ASTROPY_HDF5 = ".__table_column_meta__"
 _LONGEST_NOTE = 100_000  # values
 
 
@@ -42,6 +45,8 @@ class Sheet:
     columns: Mapping[str, Callable[[], Array]]  # a lone array is named ""
     units: Mapping[str, str] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
+    # For columns of a text file in which some cells are text: their numbers, and those words.
+    mixed: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
 
     def has(self, name: str) -> bool:
         return normalized(name).removeprefix(f"{normalized(self.name)}/") in self.columns
@@ -77,7 +82,14 @@ def _sheet(
         bare, unit = split_unit(column)
         found[bare] = partial(twice, bare) if bare in found else read
         stated |= {bare: unit} if unit else {}
+    for flags in [key for key in found if key.endswith(".mask") and key[:-5] in found]:
+        found[flags[:-5]] = partial(_masked, found[flags[:-5]], found.pop(flags))
     return Sheet(name, found, stated, notes or {})
+
+
+def _masked(values: Callable[[], Array], flags: Callable[[], Array]) -> Array:
+    """astropy saves the mask of a column beside it, as NAME.mask."""
+    return _filled(np.ma.array(values(), mask=np.isin(flags(), [True, "True", b"True"])))
 
 
 def _filled(column: Any) -> Array:
@@ -86,16 +98,19 @@ def _filled(column: Any) -> Array:
         values = column.to_numpy()
         if values.dtype == object and len(values) and np.ndim(values[0]):
             return np.stack(values)
+        return column.to_numpy(na_value=np.nan) if values.dtype == object else values
+    values, mask = np.asarray(getattr(column, "unmasked", column)), getattr(column, "mask", False)
+    if values.dtype.names or not np.any(mask):
         return values
-    if np.ma.is_masked(column) and column.dtype.kind in "fiu":
-        return np.ma.filled(np.ma.array(column, dtype=float), np.nan)
-    return np.asarray(column)
+    if values.dtype.kind in "SUT":
+        return np.where(mask, values.dtype.type(), values)
+    return np.where(mask, np.nan, values.astype(float) if values.dtype.kind in "fiub" else values)
 
 
 def from_object(path: Path, table: Any, name: str = "") -> Sheet:
     """An astropy table, a pandas frame, a mapping of arrays, or an array with or without fields."""
     if isinstance(table, np.ndarray) and not table.dtype.names:
-        return Sheet(name, {"": partial(np.asarray, table)})
+        return Sheet(name, {"": partial(_filled, table)})
     names = list(table.dtype.names if isinstance(table, np.ndarray) else table.keys())
     scalars = [n for n in names if np.ndim(table[n]) == 0]
     meta = [*getattr(table, "meta", {}).items(), *getattr(table, "attrs", {}).items()]
@@ -128,6 +143,24 @@ def _numpy(path: Path, source: Any, max_bytes: float) -> list[Sheet]:
     return [replace(sheet, notes=rest.notes) for sheet in [*sheets, rest]]
 
 
+def _ascii_fits(unit: Any) -> Any:
+    """From the cells' own text, as astropy reads a blank or null integer as 0."""
+    from astropy.table import Table
+
+    raw, columns = np.asarray(unit.data).view(np.ndarray), {}
+    for name, column in zip(raw.dtype.names or (), unit.columns, strict=True):
+        cells = np.char.strip(np.char.decode(raw[name], "latin-1"))
+        blank = np.isin(cells, ["", str(column.null).strip()])
+        values = np.where(blank, "", cells)
+        if not column.format.startswith("A"):
+            values = np.char.replace(np.where(blank, "nan", cells), "D", "E").astype(float)
+            implied = column.format.precision if column.format.format != "I" else 0
+            values /= np.where(np.char.find(cells, ".") < 0, 10.0 ** (implied or 0), 1)
+            values = values * float(column.bscale or 1) + float(column.bzero or 0)
+        columns[column.name] = values
+    return Table(columns, units={c.name: c.unit for c in unit.columns if c.unit})
+
+
 def _fits(path: Path, source: Any, max_bytes: float) -> list[Sheet]:
     from astropy.io import fits
     from astropy.table import Table
@@ -139,7 +172,10 @@ def _fits(path: Path, source: Any, max_bytes: float) -> list[Sheet]:
     with fits.open(source, memmap=False) as units:
         for number, unit in enumerate(units):
             if unit.data is not None:
-                content = unit.data if unit.is_image else Table.read(unit)
+                if isinstance(unit, fits.TableHDU):
+                    content = _ascii_fits(unit)
+                else:
+                    content = unit.data if unit.is_image else Table.read(unit)
                 sheet = from_object(path, content, unit.name or str(number))
                 sheets.append(replace(sheet, notes=cards(units[0]) | cards(unit)))
     return sheets
@@ -165,6 +201,13 @@ def _hdf5(path: Path, source: Any, max_bytes: float) -> list[Sheet]:
                 # A header's attributes describe the whole file, and a group's its own data.
                 if not name or not len(item):
                     shared |= _notes(item.attrs.items())
+            elif name.endswith(_ASTROPY_HDF5):
+                continue
+            elif name + _ASTROPY_HDF5 in items:  # which has its units
+                from astropy.table import Table
+
+                _check_bytes(path, item.nbytes, max_bytes)
+                sheets.append(from_object(path, Table.read(item, format="hdf5"), name))
             elif item.dtype.names and item.ndim:
                 columns = [(column, partial(read, name, column)) for column in item.dtype.names]
                 sheets.append(_sheet(path, name, columns, notes=_notes(item.attrs.items())))
@@ -190,7 +233,26 @@ def _parquet(path: Path, source: Any, max_bytes: float) -> list[Sheet]:
 
     layout = parquet.read_metadata(source)
     _check_bytes(path, 8 * layout.num_rows * layout.num_columns, max_bytes)
+    if b"table_meta_yaml" in (layout.metadata or {}):  # astropy's, with its units
+        from astropy.table import Table
+
+        return [from_object(path, Table.read(source, format="parquet"))]
     return [from_object(path, pandas.read_parquet(source))]
+
+
+def _rows_as_csv(path: Path, text: str) -> list[Sheet]:
+    """VizieR's XML that describes the columns as a VOTable does, and holds the rows as text."""
+    sheets = []
+    for table in ElementTree.fromstring(text.strip()).iterfind(".//{*}TABLE"):
+        if (body := table.find(".//{*}CSV")) is None:
+            continue
+        lines = (body.text or "").strip("\r\n").splitlines()[int(body.get("headlines", 0)) :]
+        separator = body.get("colsep", ";").replace("\\t", "\t")
+        rows = np.array(list(csv.reader(filter(str.strip, lines), delimiter=separator)))
+        fields = {one.get("name", ""): one.get("unit") for one in table.iterfind("{*}FIELD")}
+        columns = [(n, partial(np.asarray, c)) for n, c in zip(fields, rows.T, strict=True)]
+        sheets.append(_sheet(path, table.get("name", ""), columns, fields.items()))
+    return sheets
 
 
 def _astropy(kind: str, path: Path, source: Any, max_bytes: float) -> list[Sheet]:
@@ -198,6 +260,9 @@ def _astropy(kind: str, path: Path, source: Any, max_bytes: float) -> list[Sheet
     from astropy.table import Table
 
     if kind == "VOTable":
+        with files.open_text(path, max_bytes) as text:
+            if "<CSV" in (start := text.read(10**6)):
+                return _rows_as_csv(path, start + text.read())
         sheets = []
         for number, table in enumerate(votable.parse(source).iter_tables(), 1):
             content = table.to_table(use_names_over_ids=True)
@@ -216,6 +281,9 @@ _READERS = {"NumPy": _numpy, "FITS": _fits, "HDF5": _hdf5, "Parquet": _parquet} 
 }
 
 
+_DAMAGED = ValueError, OSError, EOFError, TypeError, LookupError, SyntaxError, zipfile.BadZipFile
+
+
 @contextmanager
 def _explained(path: Path, kind: str) -> Iterator[None]:
     try:
@@ -228,7 +296,7 @@ def _explained(path: Path, kind: str) -> Iterator[None]:
         raise InputError(
             f"Reading the {kind} file '{path}' needs {error.name}: install the extra `catalogues`."
         ) from None
-    except (ValueError, OSError, EOFError, TypeError, LookupError, zipfile.BadZipFile) as error:
+    except _DAMAGED as error:
         cause = "it is damaged, or holds pickled objects, which are never loaded"
         raise InputError(
             f"'{path}' is not a readable {kind} file: {cause if kind == 'NumPy' else error}."

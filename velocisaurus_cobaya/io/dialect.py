@@ -9,11 +9,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 _SEPARATORS = ("\t", ";", None, ",", "|")  # None is any white space. Earlier ones win a tie.
-_MISSING = {"", "na", "n/a", "null", "none", "-", "--"}
+_MISSING = {"", "na", "n/a", "null", "none", "-", "--", "---", "...", "…", "?", "<na>", "\\n"}
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+([eEdD][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+([eEdD][-+]?\d+)?")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
+_RULER = re.compile(r"[-=+|;,:\s]*(---|===)[-=+|;,:\s]*")
+_UNIT_WORD = re.compile(r"deg|rad|h:m:s|d:m:s|hour|m/s|m\.? ?s-1|mpc|mag|dex", re.IGNORECASE)
 _UNIT = re.compile(r"\[[^]]*]|\([^)]*\)+(\^\S+)?")
 
 
@@ -21,7 +23,14 @@ def uncommented(line: str) -> str:
     if "#" in line:
         line = _SPREADSHEET_ERROR.sub("nan", line).partition("#")[0]
     line = line.replace("−", "-")
-    return "" if line.lstrip().startswith("%") else line.strip(" \r\n\x1a\ufeff")
+    if line.lstrip().startswith("%") or is_ruler(line):
+        return ""
+    return line.strip(" \r\n\x1a\ufeff")
+
+
+def is_ruler(line: str) -> bool:
+    """The dashes under a header, or the frame of a table."""
+    return ("---" in line or "===" in line) and bool(_RULER.fullmatch(line.lstrip("#")))
 
 
 def normalized(name: str) -> str:
@@ -87,9 +96,21 @@ class Dialect:
         return count > len(cells) / 2 or (count > 0 and None not in map(self.number, cells))
 
 
-def sniff(lines: Sequence[str]) -> tuple[Dialect, int, int] | None:
-    """The dialect of these uncommented lines, with the cells and the numbers in a usual row."""
-    best, best_score = None, 0.0
+def _agrees(dialect: Dialect, width: int, rows: Sequence[str], head: Sequence[str]) -> bool:
+    """Whether the later rows are equally wide, and some line has a name for each column."""
+    if any(len(dialect.cells(row)) != width for row in rows[len(rows) // 2 :]):
+        return False
+    named = (ways[0] for line in head if (ways := header_candidates(line, dialect)))
+    return any(len(names) == width and not dialect.count_numbers(names) for names in named)
+
+
+def sniff(lines: Sequence[str], head: Sequence[str] = ()) -> tuple[Dialect, int, int] | None:
+    """The dialect of these uncommented lines, with the cells and the numbers in a usual row.
+
+    It is the one that finds the most numbers, unless another agrees with a header among the raw
+    lines of `head` and that one does not: cells may be blank, or have spaces in them.
+    """
+    scored = []
     for separator in _SEPARATORS:
         if separator and not any(separator in line for line in lines):
             continue
@@ -100,13 +121,25 @@ def sniff(lines: Sequence[str]) -> tuple[Dialect, int, int] | None:
         )
         dialect = Dialect(separator, commas and not points)
         counts = [(len(row), n) for row in rows if (n := dialect.count_numbers(row))]
-        if not counts:
-            continue
-        width = Counter(size for size, _ in reversed(counts)).most_common(1)[0][0]
-        numbers = [n for size, n in counts if size == width]
-        if (score := sum(numbers) / width) > best_score:
-            best, best_score = (dialect, width, max(numbers)), score
-    return best
+        if counts:
+            width = Counter(size for size, _ in reversed(counts)).most_common(1)[0][0]
+            numbers = [n for size, n in counts if size == width]
+            scored.append((sum(numbers) / width, (dialect, width, max(numbers))))
+    if not scored:
+        return None
+    best, *others = (found for _, found in sorted(scored, key=lambda item: -item[0]))
+    others = [o for o in others if o[0].separator and o[1] > 2]
+    others = [o for o in others if not (best[0].decimal_comma and o[0].separator == ",")]
+    return next((f for f in (best, *others) if others and _agrees(*f[:2], lines, head)), best)
+
+
+def units_under(names: Sequence[str], line: str, dialect: Dialect) -> dict[str, str]:
+    """From the line below a header, if it gives the columns' units, as VizieR's does."""
+    cells = dialect.cells(line.lstrip("#%").strip(" \r\n"))
+    worded = sum(bool(_UNIT_WORD.search(cell)) for cell in cells)
+    if len(cells) != len(names) or 3 * worded < max(sum(map(bool, cells)), 1):
+        return {}
+    return {name: cell for name, cell in zip(names, cells, strict=True) if cell}
 
 
 def header_candidates(line: str, dialect: Dialect) -> list[list[str]]:

@@ -138,6 +138,18 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _not_base_60(tag: str) -> None:
+    """YAML 1.1 reads 8:00 as 480. Here it stays text, as it is an angle."""
+    usual = _Loader.yaml_constructors[tag]
+    _Loader.add_constructor(
+        tag, lambda loader, node: node.value if ":" in node.value else usual(loader, node)
+    )
+
+
+_not_base_60("tag:yaml.org,2002:int")
+_not_base_60("tag:yaml.org,2002:float")
+
+
 class _RecordLoader(_Loader):
     """For a program's own records. A Python object that one names is read as that name."""
 

@@ -1,6 +1,7 @@
 """HEALPix maps of a survey's completeness."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from . import files
 from .catalogues import Catalogue
 from .table import noted_number
 
+_PIXELS = ("pixel", "pixels", "ipix", "pix", "hpix", "hpx", "healpix", "hpxpixel", "index")
+_COMPLETENESS = re.compile(r"comp\w*|mask|frac\w*|coverage|weights?|signal|t|temperature|values?")
 _FRAMES = {"g": "galactic", "c": "equatorial", "q": "equatorial", "i": "equatorial"}
 
 
@@ -31,22 +34,64 @@ def _stated(option: str, key: str, given: Any, header: str | None, allowed: tupl
     return checks.choice(f"{option}: {key}", given or header or allowed[0], allowed)
 
 
+def _value_column(option: str, table: Catalogue, names: list[str], chosen: Any) -> str:
+    if chosen is not None:
+        if table.find(str(chosen)) is None:
+            raise InputError(f"{option}: '{table.path}' has no column {chosen}. {table.listing}.")
+        return str(chosen)
+    likely = [name for name in names if _COMPLETENESS.fullmatch(name)]
+    if len(names) > 1 and len(likely) != 1:
+        raise InputError(
+            f"{option}: '{table.path}' has the columns {', '.join(names)}, and which is the"
+            " completeness is in doubt. Give the mask as {file: …, column: …}."
+        )
+    return (likely or names)[0]
+
+
+def _whole_sky(option: str, table: Catalogue, given: Mapping[str, Any]) -> Array:
+    """Every pixel's value, from a full map or from a list of pixels."""
+    index = next(filter(None, map(table.find, _PIXELS)), None)
+    names = [name for name in table.sheet.columns if name not in (*_PIXELS, "nside")]
+    if not table.named and "column" not in given:  # rows of many pixels
+        return np.column_stack([read() for read in table.sheet.columns.values()]).ravel() * 1.0
+    values: Any = 1.0
+    if names:
+        column = table.find(_value_column(option, table, names, given.get("column")))
+        values = column and column.values().ravel()
+    if index is None:
+        return np.asarray(values)
+    pixels = index.values().ravel()
+    nside = given.get("nside") or noted_number(table.notes, "nside")
+    if nside is None and pixels.max(initial=-1) != len(pixels) - 1:
+        raise InputError(
+            f"{option}: '{table.path}' lists pixels, and does not say of which grid. Give the mask"
+            " as {file: …, nside: …}."
+        )
+    size = 12 * checks.at_most(f"{option}: nside", nside, 1, 8192) ** 2 if nside else len(pixels)
+    if not ((pixels >= 0) & (pixels < size) & (pixels % 1 == 0)).all():
+        raise InputError(
+            f"{option}: {index.label} has pixels that are not from 0 to {size - 1}. Check NSIDE,"
+            " and that they are numbered from 0."
+        )
+    whole = np.zeros(size)
+    whole[pixels.astype(int)] = values
+    return whole
+
+
 def read_mask(option: str, value: Any, folder: Path) -> Mask:
-    """A file or an array, or {file, ordering, frame} where it has no header to say those."""
+    """A file or an array, or {file, ordering, frame, nside, column} to say what it does not."""
     given = {"file": value}
     if isinstance(value, Mapping):
-        given = checks.mapping(option, value, ("file", "ordering", "frame"))
+        given = checks.mapping(option, value, ("file", "ordering", "frame", "nside", "column"))
     source = given.get("file")
     if not isinstance(source, np.ndarray):
         source = files.locate(option, source, folder)
-    table = Catalogue.open(source, (), option)
-    names = [name for name in table.sheet.columns if name != "pixel"]
-    values = np.ravel(table.sheet.columns[names[0]]()).astype(float)
-    if not table.named and len(names) > 1:  # rows of many pixels
-        values = np.column_stack([read() for read in table.sheet.columns.values()]).ravel()
-    if pixels := table.find("pixel"):
-        size = 12 * checks.count(f"{option}: NSIDE", noted_number(table.notes, "nside")) ** 2
-        values = np.bincount(pixels.values().astype(int).ravel(), values, size)
+    table = Catalogue.open(source, _PIXELS, option)
+    if table.find("uniq") or "nuniq" in table.notes.get("ordering", "").lower():
+        raise InputError(f"{option}: '{table.path}' is a multi-order map. Save it at one nside.")
+    values = _whole_sky(option, table, given)
+    if (bad := noted_number(table.notes, "bad_data")) is not None:
+        values = np.where(np.isclose(values, bad, atol=0), 0, values)
     nside = math.isqrt(len(values) // 12)
     if 12 * nside**2 != len(values) or nside.bit_count() != 1:
         raise InputError(

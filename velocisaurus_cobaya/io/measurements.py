@@ -20,7 +20,7 @@ from ..core.statistics import (
     from_fields,
 )
 from ..core.types import Array
-from . import files, spectrum_columns
+from . import files, spectrum_columns, survey_folder
 from .edges import MAX_BINS
 from .spectrum_columns import BIN_COLUMNS, Choice
 from .table import noted_number
@@ -149,7 +149,7 @@ class Measurements:
 def file_sets(option: str, pattern: Any, folder: Path) -> list[list[Path]]:
     """The files of each measurement that a pattern matches: one, or all four of a set."""
     sets = {}
-    for path in files.matching(option, pattern, folder):
+    for path in survey_folder.without_strays(files.matching(option, pattern, folder)):
         group = [path]
         if member := _SET_MEMBER.fullmatch(path.name):
             names = (member[1] + part + member[3] for part in _SET)

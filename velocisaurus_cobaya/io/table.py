@@ -52,6 +52,7 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     comments: Sequence[str] = ()
     imaginary: Mapping[int, Array] = field(default_factory=dict)  # of the columns that have any
+    words: Mapping[int, Array] = field(default_factory=dict)  # the cells that are text, or ""
 
     @classmethod
     def of(

@@ -61,7 +61,7 @@ def write_table(
         opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
         with opener(scratch, "wt", encoding="utf-8") as file:
             file.writelines(f"# {line}\n" for line in lines if line)
-            file.writelines(" ".join(map(repr, row.tolist())) + "\n" for row in values)
+            file.writelines(" ".join(map(str, row.tolist())) + "\n" for row in values)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

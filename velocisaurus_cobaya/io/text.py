@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -14,7 +15,9 @@ from .dialect import Dialect, normalized, uncommented
 from .table import Limits, Table, check_shape
 
 _NOTE = re.compile(r"[#%\s\"]*([A-Za-z_]\w*)\s*[=:]\s*(.*\S)")
+_OWN_CELL = re.compile(r'\W*?"?#"? *[,;\t]')  # a header's first cell, which holds only a #
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 100, 20_000
+_TEXT = np.dtypes.StringDType()
 _CHUNK_CELLS, _LONGEST_CELL = 200_000, 60
 
 
@@ -32,7 +35,7 @@ def sniff_head(
             characters += len(text)
         if len(sample) >= _SNIFFED_LINES or (characters > _SNIFFED_CHARACTERS and len(sample) > 4):
             break
-    if (found := dialects.sniff(sample)) is None:
+    if (found := dialects.sniff(sample, [line for _, line in head])) is None:
         raise InputError(f"'{path}' is empty: it has no rows of numbers.")
     check_shape(path, 0, found[1], limits)
     return head, *found
@@ -45,17 +48,39 @@ def from_text(
     start = next(
         i for i, (_, line) in enumerate(head) if dialect.is_row(uncommented(line), width, numbers)
     )
-    above = [line for _, line in head[:start]]
-    values, faults = _read_rows(path, chain(head[start:], lines), dialect, width, limits)
-    # A separator at the end of every row leaves an empty last column.
-    if dialect.separator and width > 1 and dialect.cells(uncommented(head[start][1]))[-1] == "":
-        spare = int(np.isnan(values[:, -1]).all() and width - 1 not in faults)
-    else:
-        spare = 0
+    above = [line for _, line in head[:start] if not dialects.is_ruler(line)]
+    values, faults, words = _read_rows(path, chain(head[start:], lines), dialect, width, limits)
+    # Separators at the end of every row leave empty last columns.
+    spare = 0
+    for cell in reversed(dialect.cells(uncommented(head[start][1]))[1:]):
+        last = width - 1 - spare
+        if cell or last in faults or not np.isnan(values[:, last]).all():
+            break
+        spare += 1
+    written, above = above, [_without_mark(line, dialect, width - spare) for line in above]
     names, header = _find_header(path, above, dialect, width, spare, known)
+    if names and header not in written and spare and (np.diff(values[:, 0]) == 1).all():
+        raise InputError(
+            f"'{path}': the header starts with a # in a cell of its own, which may or may not head"
+            " the first column, as that counts the rows. Give it a name, or delete it."
+        )
     notes = {normalized(m[1]): m[2] for line in above if (m := _NOTE.match(line))}
+    units = dialects.header_units(header)
+    for line in above[above.index(header) + 1 :][:1] if names else ():
+        units = dialects.units_under(names or (), line, dialect) | units
     values = values[:, : len(names) if names else width - spare]
-    return Table.of(path, values, names, notes, faults, dialects.header_units(header), above)
+    return replace(Table.of(path, values, names, notes, faults, units, above), words=words)
+
+
+def _without_mark(line: str, dialect: Dialect, filled: int) -> str:
+    """A spreadsheet gives the # of a header a cell of its own, which shifts every name.
+
+    Then the names after it are as many as the `filled` columns. Otherwise it heads row numbers.
+    """
+    if not (dialect.separator and (mark := _OWN_CELL.match(line))):
+        return line
+    rest = line[mark.end() :].rstrip("\r\n ").rstrip(dialect.separator)
+    return f"# {rest}\n" if len(dialect.cells(rest)) == filled else line
 
 
 def _could_be_names(names: list[str], line: str, dialect: Dialect) -> bool:
@@ -88,16 +113,19 @@ def _find_header(
     if best is None:
         return None, ""
     _, names, line = best
-    return names[:-1] if spare and not names[-1] else names, line
+    while len(names) > width - spare and not names[-1]:
+        names = names[:-1]
+    return names, line
 
 
 def _read_rows(
     path: Path, lines: Iterator[tuple[int, str]], dialect: Dialect, width: int, limits: Limits
-) -> tuple[Array, dict[int, str]]:
+) -> tuple[Array, dict[int, str], dict[int, Array]]:
     blank = ' \t"' + (dialect.separator or "")
     rows = ((number, text) for number, line in lines if (text := uncommented(line)).strip(blank))
     blocks: list[Array] = []
     faults: dict[int, str] = {}
+    texts: dict[int, dict[int, Array]] = {}  # by column, and by the row at which a chunk starts
     total = 0
     while chunk := list(islice(rows, _CHUNK_CELLS // width + 1)):
         total += len(chunk)
@@ -107,14 +135,22 @@ def _read_rows(
         except ValueError:
             block = np.empty((0, 0))
         if block.shape[1] != width or dialect.decimal_comma:
-            block = np.array([_read_row(path, *row, dialect, width, faults) for row in chunk])
+            read = [_read_row(path, *row, dialect, width, faults) for row in chunk]
+            block = np.array([numbers for numbers, _ in read])
+            for i in faults:
+                column = np.array([found.get(i, "") for _, found in read], dtype=_TEXT)
+                texts.setdefault(i, {})[total - len(chunk)] = column
         blocks.append(block)
-    return np.concatenate(blocks), faults
+    words = {i: np.full(total, "", dtype=_TEXT) for i in texts}
+    for i, parts in texts.items():
+        for start, column in parts.items():
+            words[i][start : start + len(column)] = column
+    return np.concatenate(blocks), faults, words
 
 
 def _read_row(
     path: Path, number: int, text: str, dialect: Dialect, width: int, faults: dict[int, str]
-) -> list[complex]:
+) -> tuple[list[complex], dict[int, str]]:
     cells = dialect.cells(text)
     if len(cells) != width:
         raise InputError(
@@ -128,4 +164,5 @@ def _read_row(
                 f"'{path}', line {number}, column {i + 1}: {cells[i][:40]!r} is not a number."
                 " Use one decimal mark throughout, with no thousands separators or units."
             )
-    return [np.nan if value is None else value for value in values]
+    words = {i: cells[i] for i, value in enumerate(values) if value is None}
+    return [np.nan if value is None else value for value in values], words

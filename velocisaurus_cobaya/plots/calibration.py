@@ -1,15 +1,39 @@
-"""A fit's results on mocks: their f, the coverage of their intervals, and their χ²."""
+"""A fit's results on mocks: their f, the coverage of their intervals, their χ², and their band."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..inference.calibration.band import COLUMNS, ENDS, Band
 from ..inference.calibration.coverage import LEVELS, Calibration
 from . import style
 
 
+def _band(panel: Any, band: Band, median: float) -> None:
+    """Where the data's line crosses the band are the ends of their interval."""
+    colour, found = style.COLOURS[0], band.intervals(median)
+    for (level, names), alpha in zip(ENDS.items(), (0.4, 0.15), strict=True):
+        edges = (band.curve(COLUMNS[name]) for name in names)
+        panel.fill_between(
+            band.grid, *edges, color=colour, alpha=alpha, lw=0, label=f"{level:.0%} of the mocks"
+        )
+    panel.plot(band.grid, band.curve(0.5), color=colour)
+    panel.plot(band.true_f, np.median(band.medians, axis=1), "o", color=colour, ms=4)
+    panel.plot(band.grid, band.grid, "k:", lw=1, label="fit = truth")
+    panel.axhline(median, label="data", **style.line(1))
+    ends = np.clip([found[name] for name in ENDS[0.68]], *band.true_f[[0, -1]])
+    panel.plot(ends, [median] * 2, color=style.COLOURS[1], lw=4, label="calibrated 68%")
+    panel.set(xlabel="true $f$", ylabel="median $f$ of the fit")
+    panel.legend(frameon=False, fontsize=9)
+
+
 def calibration_figure(result: Calibration) -> Figure:
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
-    growth, coverage, goodness = figure.subplots(1, 3)
+    band = result.band
+    figure = Figure(figsize=(9, 7) if band else (11, 3.4), layout="constrained")
+    *rest, growth, coverage, goodness = figure.subplots(*(2, 2) if band else (1, 3)).ravel()
+    if band:
+        _band(rest[0], band, result.data["fz"])
     bins, colour = int(np.clip(len(result) ** 0.5, 5, 30)), style.COLOURS[0]
     true = result.mocks["true_fz"].mean()
 

@@ -35,7 +35,9 @@ class Posterior:
     @classmethod
     def of(cls, rebuilt: Rebuilt, linear: bool) -> "Posterior":
         chain = rebuilt.chain
-        columns = rebuilt.with_linear_parameters() if linear else chain.columns
+        columns = (
+            rebuilt.with_linear_parameters() if linear and rebuilt.likelihoods else chain.columns
+        )
         labels = {
             name: style.math_label(chain.latex(name), name) + _UNITS.get(name, "")
             for name in columns
@@ -124,16 +126,17 @@ def table(posterior: Posterior, fits: Sequence[BestFit], truths: Mapping[str, fl
         best = {fit.likelihood.name_prefix + n: v for n, v in fit.parameters.items()} | best
     converged = "not known" if chain.r_minus_1 is None else f"{chain.r_minus_1:.3g}"
     status = f"{len(chain.weights)} rows after burn-in, R − 1 = {converged}"
+    width = max(16, *(len(name) + 1 for name in posterior.labels))
     lines = [f"{chain.label}: {status if len(chain.weights) > 1 else 'one point'}"]
     lines.append(
-        f"  {'parameter':<16}{'mean':>12}{'error':>12}{'best fit':>12}"
+        f"  {'parameter':<{width}}{'mean':>12}{'error':>12}{'best fit':>12}"
         + bool(truths) * f"{'true':>12}"
     )
     for name in posterior.labels:
         mean, error = posterior.summary(name)
         moments = f"{mean:>12.5g}{error:>12.2g}" if chain.has_posterior else f"{'–':>12}" * 2
         true = f"{truths[name]:>12.5g}" if name in truths else ""
-        lines.append(f"  {name:<16}{moments}{best.get(name, np.nan):>12.5g}{true}")
+        lines.append(f"  {name:<{width}}{moments}{best.get(name, np.nan):>12.5g}{true}")
     for fit in fits:
         solution = fit.point.solution
         lines.append(

@@ -15,6 +15,7 @@ from cobaya.component import ComponentNotFoundError, get_component_class
 from cobaya.likelihood import Likelihood
 from cobaya.model import get_model
 
+from ..components.field_likelihood import FieldLikelihood
 from ..components.likelihood import PairwiseVelocityLikelihood, Point
 from ..components.reporting import quiet
 from ..components.resuming import Resumable, is_ours
@@ -43,6 +44,10 @@ def _our_class(name: str, options: Mapping[str, Any], base: type[Resumable]) -> 
     return found if issubclass(found, base) else None
 
 
+def _kind(recorded: Mapping[str, Any]) -> type[Resumable]:
+    return FieldLikelihood if "density" in recorded else PairwiseVelocityLikelihood
+
+
 def _block(found: type[Resumable], recorded: Mapping[str, Any]) -> dict[str, Any]:
     options = found.as_recorded(recorded) | {"external": found}
     return {name: value for name, value in options.items() if name not in _ASSIGNED}
@@ -68,30 +73,39 @@ class Rebuilt:
         classes = {
             name: found
             for name, options in recorded.items()
-            if (found := _our_class(name, options, PairwiseVelocityLikelihood))
+            if (found := _our_class(name, options, _kind(options)))
         }
         if not classes:
             raise InputError(f"The chain '{chain.root}' has no velocisaurus_cobaya likelihood.")
-        used = [recorded[name] for name in classes]
         info: dict[str, Any] = {"theory": {}}
         info["likelihood"] = {
             name: _block(found, recorded[name]) for name, found in classes.items()
         }
-        for name, options in (chain.info.get("theory") or {}).items():
+        spectra = {name for name, found in classes.items() if found.method != "field"}
+        for i, name in enumerate(classes):
+            if name not in spectra:  # a profile needs no cosmology, and shares no parameter
+                info["likelihood"][name] |= {"growth_rate": "free", "prefix": f"own{i}_"}
+        used = [recorded[name] for name in spectra]
+        for name, options in (chain.info.get("theory") or {}).items() if spectra else ():
             if block := _theory_block(name, options or {}):
                 info["theory"][block[0]] = block[1]
                 used.append(options or {})
         inputs = {name for options in used for name in options.get("input_params") or ()}
-        info["params"] = {name: self._parameter(name) for name in sorted(inputs)}
+        if inputs:
+            info["params"] = {name: self._parameter(name) for name in sorted(inputs)}
         with chdir(self._find_home(classes, recorded)), quiet():
             for name, found in classes.items():
-                if changes := found.changes(recorded[name], info["likelihood"][name]):
+                if changes := found.changes(recorded[name], found.as_recorded(recorded[name])):
                     raise InputError(
                         f"Changed since the chain '{chain.root}' was started: {'; '.join(changes)}."
                         " Restore what it used, and run this in the folder that it was started in."
                     )
             self.model = get_model(info, packages_path=chain.info.get("packages_path"))
-        self.likelihoods: list[PairwiseVelocityLikelihood] = list(self.model.likelihood.values())
+        each = list(self.model.likelihood.values())
+        self.likelihoods: list[PairwiseVelocityLikelihood] = [
+            s for s in each if s.method != "field"
+        ]
+        self.fields: list[FieldLikelihood] = [s for s in each if s.method == "field"]
 
     def _parameter(self, name: str) -> Any:
         if name in self.chain.columns:
@@ -116,8 +130,11 @@ class Rebuilt:
         return Path.cwd()
 
     def points(self, row: Mapping[str, float]) -> list[Point]:
-        """Each likelihood at one row of the chain."""
-        values = {name: row[name] for name in self.model.parameterization.sampled_params()}
+        """Each likelihood of spectra at one row of the chain."""
+        if not self.likelihoods:
+            return []
+        peaks = {field.name_prefix + "fz": field.profile.peak for field in self.fields}
+        values = {name: (peaks | dict(row))[name] for name in self.model.prior.params}
         if not np.isfinite(self.model.loglike(values, return_derived=False)):
             raise InputError(f"The model of '{self.chain.root}' cannot be evaluated at {values}.")
         inputs = self.model.parameterization.constant_params() | values

@@ -8,11 +8,10 @@ from matplotlib.figure import Figure
 
 from ..core.statistics import ALIASES, STATISTICS
 from ..core.types import Array
+from ..survey.pipeline import Pipeline
 from ..survey.samples import sky
 from ..survey.samples.points import Points
-from ..survey.samples.sample import Sample
-from ..survey.spectra.charges import Momentum
-from ..survey.survey import Survey
+from ..survey.samples.population import Population
 from . import style
 
 _DOTS = {"s": 1, "lw": 0, "rasterized": True}
@@ -22,7 +21,7 @@ def _few(points: Points, count: int) -> Points:
     return points[:: len(points) // count + 1]
 
 
-def _sky(panel: Any, sample: Sample) -> None:
+def _sky(panel: Any, sample: Population) -> None:
     for points, look in (
         (_few(sample.randoms, 60_000), {"color": "0.82", "s": 3}),
         (_few(sample.galaxies, 20_000), {"color": style.COLOURS[0]}),
@@ -33,65 +32,80 @@ def _sky(panel: Any, sample: Sample) -> None:
     panel.set_yticks(np.radians([-60, -30, 0, 30, 60]))
     panel.tick_params(labelsize=8)
     panel.set_title(
-        f"{sample.name}: {len(sample.galaxies)} objects on the footprint (ra, dec)", size=10
+        f"{sample.options.part or sample.name}: {len(sample.galaxies)} objects and their selection (ra, dec)",
+        size=10,
+        parse_math=False,
     )
 
 
-def _density(panel: Any, sample: Sample) -> None:
+def _density(panel: Any, sample: Population) -> None:
     edges, redshift = np.linspace(*sample.span, 26), sample.distances.redshift
-    middle, volume = (
-        redshift((edges[1:] + edges[:-1]) / 2),
-        sample.footprint.area * np.diff(edges**3) / 3,
+    middle, area = (edges[1:] + edges[:-1]) / 2, max(part.footprint.area for part in sample.parts)
+    volume = area * np.diff(edges**3) / 3
+
+    def counts(points: Points) -> Array:
+        return np.histogram(points.s, edges, weights=points.weight / points.weight.mean())[0]
+
+    seen = counts(sample.galaxies)
+    randoms = sum(counts(p.randoms) * len(p.galaxies) / len(p.randoms) for p in sample.parts)
+    fitted = sum(
+        part.profile(middle) * part.footprint.area * (np.clip(middle, *part.span) == middle)
+        for part in sample.parts
     )
-    counts, randoms = (
-        np.histogram(points.s, edges, weights=points.weight / points.weight.mean())[0]
-        for points in (sample.galaxies, sample.randoms)
-    )
-    panel.errorbar(
-        middle, counts / volume, np.sqrt(counts) / volume, fmt="ko", ms=3, label="objects"
-    )
-    panel.plot(
-        middle, randoms * counts.sum() / randoms.sum() / volume, label="randoms", **style.line(0)
-    )
-    panel.plot(redshift(edges), sample.profile(edges), label="fit", **style.line(1))
+    z = redshift(middle)
+    panel.errorbar(z, seen / volume, np.sqrt(seen) / volume, fmt="ko", ms=3, label="objects")
+    panel.plot(z, randoms / volume, label="randoms", **style.line(0))
+    panel.plot(z, fitted / area, label="fit", **style.line(1))
     panel.set(yscale="log", xlabel="$z$", ylabel=r"$\bar n$ [$(h/\mathrm{Mpc})^3$]")
+    panel.set_ylim(bottom=max(panel.get_ylim()[0], 0.1 / volume.max()))
     panel.legend(frameon=False, fontsize=9)
 
 
-def _velocities(panel: Any, field: Momentum) -> None:
-    sample, galaxies = field.sample, field.sample.galaxies
-    w, charges = field.weights(galaxies), field.charges(galaxies)
-    u, redshift = charges.q / w, sample.distances.redshift
+def _velocities(panel: Any, survey: Pipeline, part: int | None) -> None:
+    """The residuals of one part, or of all, against distance."""
+    sample = survey.samples["velocity"]
+    points = sample.galaxies if part is None else sample.galaxies[sample.galaxies.part == part]
+    removed = sample.velocity_modes(points)[1] @ survey.offsets.values
+    u, w = points.u - removed, 1 / np.maximum(sample.variance(points), 1e-12)
     every = slice(None, None, len(u) // 10_000 + 1)
-    panel.scatter(redshift(galaxies.s[every]), u[every], color="0.7", **_DOTS)
-    edges = np.linspace(*sample.span, 16)
-    total, moment, variance = (
-        np.histogram(galaxies.s, edges, weights=x)[0]
-        for x in (w, w * u, w**2 * field.variance(galaxies))
+    panel.scatter(
+        points.s[every], u[every], color="0.7", **_DOTS | {"s": 1 + 2000 / (len(u) + 200)}
     )
-    total = np.where(total > 0, total, np.nan)
-    middle = redshift((edges[1:] + edges[:-1]) / 2)
-    panel.errorbar(middle, moment / total, np.sqrt(variance) / total, fmt="ko", ms=3, label="mean")
+    edges = np.linspace(*sample.span, 16)
+    total, moment, taken = (
+        np.histogram(points.s, edges, weights=x)[0] for x in (w, w * u, w * removed)
+    )
+    total, middle = np.where(total > 0, total, np.nan), (edges[1:] + edges[:-1]) / 2
+    panel.errorbar(middle, moment / total, total**-0.5, fmt="ko", ms=3, label="mean")
     panel.axhline(0, color="k", lw=0.5)
-    limit = max(np.quantile(np.abs(u), 0.6), 1.5 * np.nanmax(np.abs(moment / total)))
-    if len(charges.fitted):
-        removed = field.modes(edges) @ charges.fitted
-        panel.plot(redshift(edges), removed, label="zero point, taken out", **style.line(1))
-    panel.set(xlabel="$z$", ylabel="$u$ [Mpc/$h$]", ylim=(-limit - 1e-9, limit + 1e-9))
+    if removed.any():
+        panel.plot(middle, taken / total, label="fitted out", **style.line(1))
+    limit = (
+        max(np.quantile(np.abs(u), 0.6), 1.5 * np.nanmax(np.abs([moment, taken] / total))) + 1e-9
+    )
+    panel.set(xlabel="$s$ [Mpc/$h$]", ylabel="residual $u$ [Mpc/$h$]", ylim=(-limit, limit))
     panel.legend(frameon=False, fontsize=9)
 
 
-def survey_figure(survey: Survey) -> Figure:
-    """A row for each sample: the sky, n̄(z) and, with distances, u against redshift."""
-    samples, momentum = survey.instrument.samples, survey.instrument.fields.get(1)
-    figure = Figure(figsize=(13, 3.4 * len(samples)), layout="constrained")
-    grid = figure.add_gridspec(len(samples), 3, width_ratios=[1.6, 1, 1])
-    for row, sample in enumerate(samples.values()):
+def _rows(survey: Pipeline, rows: Sequence[tuple[Population, int | None]]) -> Figure:
+    figure = Figure(figsize=(13, 3.4 * len(rows)), layout="constrained")
+    grid = figure.add_gridspec(len(rows), 3, width_ratios=[1.6, 1, 1])
+    for row, (sample, part) in enumerate(rows):
         _sky(figure.add_subplot(grid[row, 0], projection="mollweide"), sample)
         _density(figure.add_subplot(grid[row, 1]), sample)
-        if isinstance(momentum, Momentum) and momentum.sample is sample:
-            _velocities(figure.add_subplot(grid[row, 2]), momentum)
+        if sample.galaxies.u is not None:
+            _velocities(figure.add_subplot(grid[row, 2]), survey, part)
     return figure
+
+
+def survey_figure(survey: Pipeline) -> Figure:
+    """A row for each sample: the sky, n̄(z) and, with distances, their residuals."""
+    return _rows(survey, [(sample, None) for sample in survey.samples.values()])
+
+
+def parts_figure(survey: Pipeline) -> Figure:
+    """The same for each part of a compilation."""
+    return _rows(survey, [(part, i) for i, part in enumerate(survey.samples["velocity"].parts)])
 
 
 def spectra_figure(

@@ -1,6 +1,7 @@
 """A survey as its user describes it, checked, with the defaults filled in."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.background import Background
-from ..core.digests import value_digest
+from ..core.digests import plain, value_digest
 from ..core.errors import InputError
 from ..core.harmonics import MULTIPOLES
 from ..core.moved import forwarding
@@ -16,7 +17,8 @@ from ..core.statistics import ALIASES
 from ..core.types import Array
 from ..io import files
 from ..io.edges import read_edges
-from .samples.options import DEFAULTS, SampleOptions
+from .mocks.maker import HIGHEST_GROWTH
+from .samples.options import DEFAULTS, FIRST_DEFAULTS, FORECAST_DEFAULTS, SampleOptions, filled
 
 __getattr__ = forwarding("survey.samples.options core.checks")
 
@@ -26,11 +28,19 @@ _SURVEY: dict[str, Any] = {
     "z_range": None,
     "k_edges": {"start": 0, "stop": 0.2, "step": 0.02},
     "statistics": ["P0", "P2", "P01_1", "P11_0"],
-    "mocks": 300,
     "seed": 0,
     "velocity": None,
     "density": None,
 }
+# Not in a folder's checksums: it can gain mocks, their copies and a method.
+_GAINED: dict[str, Any] = {
+    "mocks": 300,
+    "methods": None,
+    "mock_growth": [0.3, 0.65, 1, 1.6, 2.3],
+    "cell_size": None,
+}
+METHODS = ("spectra", "field")
+_MOST_FACTORS = 12
 _MOST_BINS, _MOST_MOCKS, _HIGHEST_K, _HIGHEST_Z = 200, 10_000, 0.5, 10
 
 
@@ -44,15 +54,29 @@ def _statistics(value: Any) -> list[str]:
     return [name for name in MULTIPOLES if name in names]
 
 
+def _growth_factors(value: Any) -> list[float]:
+    listed = value if isinstance(value, list | tuple | np.ndarray) else [value]
+    factors = sorted({1.0, *(round(checks.positive("mock_growth", x), 4) for x in listed)})
+    if factors[0] < 0.01 or factors[-1] > HIGHEST_GROWTH or len(factors) > _MOST_FACTORS:
+        raise InputError(
+            f"mock_growth is {value}. It takes up to {_MOST_FACTORS} factors on the mocks'"
+            f" velocities, from 0.01 to {HIGHEST_GROWTH:g}."
+        )
+    return factors
+
+
 def _content(value: Any, folder: Path, is_file: bool = False) -> Any:
     """An option with its files and tables replaced by their checksums."""
-    named = ("catalogue", "randoms", "mocks", "mask", "file")
+    named = ("catalogue", "randoms", "mocks", "mask", "file", "covariance")
     if hasattr(value, "to_numpy") and value.ndim == 1:  # a column of pandas
         value = value.to_numpy()
     if isinstance(value, np.ndarray) and value.dtype != object:
         return hashlib.sha256(value.tobytes()).hexdigest()
     if hasattr(value, "keys"):
-        return {key: _content(value[key], folder, key in named) for key in value.keys()}  # noqa: SIM118
+        keys = value.keys()
+        return {
+            k: value[k] if k == "where" else _content(value[k], folder, k in named) for k in keys
+        }
     if isinstance(value, list | tuple):
         return [_content(item, folder, is_file) for item in value]
     if is_file and files.is_name(value):
@@ -64,8 +88,11 @@ class Description:
     """`folder` is where the names of files start from."""
 
     def __init__(self, given: Any, folder: Path) -> None:
-        self.folder, self._given = folder, checks.with_defaults("The description", given, _SURVEY)
-        options = self._given
+        self.folder, self._given = (
+            folder,
+            checks.with_defaults("The description", given, _SURVEY | _GAINED),
+        )
+        options, self.given = self._given, dict(given)
         for name, example in (("fiducial", "{omegam: 0.31}"), ("z_range", "[0.005, 0.05]")):
             if options[name] is None:
                 raise InputError(f"The description needs {name}, such as {example}.")
@@ -95,27 +122,72 @@ class Description:
             for name in ("velocity", "density")
             if options[name] is not None
         }
-        self.orders = sorted({a for name in self.statistics for a in MULTIPOLES[name].fields})
-        if not self.samples or (1 in self.orders and "velocity" not in self.samples):
-            raise InputError(
-                "The description needs velocity, the sample with distances. For a density sample"
-                " alone, set statistics: [P0, P2]."
-            )
-        counts = {len(sample.mocks) for sample in self.samples.values()}
+        self._choose_methods(given)
+        size = options["cell_size"]
+        self.cell_size = None if size is None else checks.number("cell_size", size, least=1)
+        counts = {len(one.mocks) for sample in self.samples.values() for one in sample.each}
         if len(counts) > 1:
             raise InputError(
                 f"velocity and density name {' and '.join(map(str, sorted(counts)))} mocks. Give"
-                " both samples of every mock, in names that sort alike."
+                " both samples, and every part, of every mock, in names that sort alike."
             )
         self.own_mocks = counts.pop()
         self.mocks = self.own_mocks or checks.at_most("mocks", options["mocks"], 0, _MOST_MOCKS)
+        self.mock_growth = _growth_factors(options["mock_growth"])
+        if self.own_mocks:
+            self.mock_growth = [1.0]
+
+    def _choose_methods(self, given: Mapping[str, Any]) -> None:
+        """Left to their defaults, the methods and the statistics are those that the samples allow."""
+        chosen = given.get("methods")
+        listed = chosen if isinstance(chosen, list | tuple) and chosen else [chosen]
+        self.methods = list(
+            METHODS if chosen is None else checks.choices("methods", listed, METHODS)
+        )
+        dense = self.samples.get("density") or self.samples.get("velocity")
+        if dense and dense.from_objects:
+            wanted = [name for name in self.statistics if 0 in MULTIPOLES[name].fields]
+            asked = wanted and given.get("statistics") is not None and "spectra" in self.methods
+            if asked or dense.name == "density":
+                raise InputError(
+                    f"{dense.name}: a footprint from_objects absorbs the sample's clustering, so it"
+                    " gives no density. Give the density a mask or randoms, or leave it out, with"
+                    " statistics: [P11_0]."
+                )
+            self.statistics = [name for name in self.statistics if name not in wanted] or ["P11_0"]
+        self.orders = sorted({a for name in self.statistics for a in MULTIPOLES[name].fields})
+        if chosen is None and 1 not in self.orders:
+            self.methods = ["spectra"]
+        if not dense or ("velocity" not in self.samples and self.needs_distances):
+            raise InputError(
+                "The description needs velocity, the sample with distances. For a density sample"
+                " alone, set statistics: [P0, P2], and leave `field` out of methods."
+            )
+
+    @property
+    def needs_distances(self) -> bool:
+        return 1 in self.orders or "field" in self.methods
+
+    @property
+    def planned(self) -> list[str]:
+        """The samples and parts that have no catalogue."""
+        each = (one for sample in self.samples.values() for one in sample.each)
+        return [one.name for one in each if one.catalogue is None]
+
+    def changed(self, **options: Any) -> "Description":
+        return Description(self.given | options, self.folder)
 
     @property
     def inputs(self) -> list[Path]:
-        """The catalogues and the linear spectrum that are files."""
+        """The catalogues, the covariances and the linear spectrum that are files."""
+        each = [one for sample in self.samples.values() for one in sample.each]
         named = [
             self.linear_power,
-            *(s for o in self.samples.values() for s in (o.catalogue, o.randoms, *o.mocks)),
+            *(
+                s
+                for o in each
+                for s in (o.catalogue, o.randoms, o.covariance, o.redshifts, *o.mocks)
+            ),
         ]
         if files.is_name(self.linear_power):
             named[0] = files.locate("linear_power", self.linear_power, self.folder)
@@ -124,13 +196,14 @@ class Description:
     def checksums(self) -> dict[str, str]:
         """Of each option that decides a result, with the content of the files that it names."""
         found: dict[str, str] = {}
-        for name, value in self._given.items():
-            if name in self.samples:
-                content = _content(checks.with_defaults(name, value, DEFAULTS), self.folder)
-                found |= {f"{name}: {key}": value_digest(item) for key, item in content.items()}
-            else:
-                found[name] = value_digest(
-                    _content(value, self.folder, name in ("linear_power", "k_edges"))
-                )
-        del found["mocks"]  # each mock is the same however many are made
+        for name in _SURVEY:
+            value = self._given[name]
+            if name not in self.samples:
+                is_file = name in ("linear_power", "k_edges")
+                found[name] = value_digest(_content(value, self.folder, is_file))
+                continue
+            for key, item in _content(filled(name, value), self.folder).items():
+                later = key not in FORECAST_DEFAULTS and plain(item) != plain(DEFAULTS[key])
+                if key in FIRST_DEFAULTS or later:
+                    found[f"{name}: {key}"] = value_digest(item)
         return found

@@ -1,11 +1,13 @@
-"""The run file that fits a survey, with the reasons for its choices."""
+"""The run files that fit a survey, with the reasons for their choices."""
 
 import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..core.parameters import VELOCITY_SAMPLE
-from ..io.survey_folder import LINEAR_POWER, MOCKS, SPECTRA, WINDOW
+from ..inference.field.profile import HIGHEST
+from ..io.cells import Cells
+from ..io.survey_folder import CELLS, CHAINS, LINEAR_POWER, MOCKS, SPECTRA, WINDOW
 from .mocks.maker import Tracer
 
 K_MAX = 0.16  # h/Mpc
@@ -20,9 +22,38 @@ _LINEAR_WIDTHS = {
 }
 _B1, _B1_WIDTH = 1.5, 0.5  # its prior, where the statistics do not measure it
 
+_PREAMBLE = """\
+# It is yours to edit: `survey` never replaces an edited one. Check any change with `calibrate`.
+# If this folder is copied or moved, `path` and `output` follow it."""
+_FIELD_TEMPLATE = """\
+# The fit of this survey's field: its velocity cells and density filters.
+{preamble}
+likelihood:
+  velocisaurus_cobaya.FieldLikelihood:
+    path: {folder}
+    data: {cells}
+    linear_power: {linear_power}
+    density: {density}
+
+    # All but f are maximized over, within Gaussian priors. Lay your own over them, as in
+    # {{damping: {{loc: 60, scale: 25}}, c2: 0}}, where a plain number fixes one.
+    priors:
+
+params:
+{params}
+
+# ln L is tabulated at start-up, so a step costs nothing.
+sampler:
+  mcmc:
+    Rminus1_stop: 0.001
+    learn_every: 2000
+    output_every: 5s
+
+output: {output}
+"""
 _TEMPLATE = """\
-# The fit of this survey. It is yours to edit: `survey` never replaces it.
-# Run it from the folder in which `survey` was run, and check any change with `calibrate`.
+# The fit of this survey's spectra.
+{preamble}
 theory:
   velocisaurus_cobaya.VelocityEFT:
     model: ept
@@ -84,8 +115,8 @@ def run_file(
     folder: Path, z: float, f: float, statistics: Sequence[str], tracers: int, mocks: int
 ) -> str:
     endings = ("", VELOCITY_SAMPLE)[:tracers]
-    note = "Uniform in sqrt(f). With one uniform in f, profiling leaves mocks half an error high."
-    params = [_parameter("fz", "{dist: powerlaw, a: 0.5, scale: 5}", f, 0.05, note)]
+    note = "Uniform in ln(f + 0.5), from f = 0 to 5. A flat one leaves mocks half an error high."
+    params = [_parameter("fz", "{dist: loguniform, a: 0.5, b: 5.5, loc: -0.5}", f, 0.05, note)]
     for ending in endings:
         if ending or not {"P0", "P01_1"} & set(statistics):
             note = "These statistics hardly measure this bias. Centre it on what you know of yours."
@@ -96,6 +127,7 @@ def run_file(
             _parameter(name + ending, _normal(0, _BIAS_WIDTH), 0, 0.3) for name in ("b2", "bs")
         ]
     return _TEMPLATE.format(
+        preamble=_PREAMBLE,
         folder=_quoted(folder),
         z=f"{z:.5f}",
         spectra=SPECTRA,
@@ -111,5 +143,17 @@ def run_file(
             for name, width in _LINEAR_WIDTHS.items()
         ),
         params="\n".join(params),
-        output=_quoted(folder / "chains" / "fit"),
+        output=_quoted(folder / CHAINS / "fit"),
+    )
+
+
+def field_run_file(folder: Path, f: float, cells: Cells) -> str:
+    return _FIELD_TEMPLATE.format(
+        preamble=_PREAMBLE,
+        folder=_quoted(folder),
+        cells=CELLS,
+        linear_power=LINEAR_POWER,
+        density="true  # false fits the velocities alone" if cells.density else "false",
+        params=_parameter("fz", f"{{min: 0, max: {HIGHEST:g}}}", f, 0.05),
+        output=_quoted(folder / CHAINS / "field"),
     )

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from ..core import checks, memory
@@ -11,6 +11,7 @@ from ..core.errors import InputError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+_POLL = 0.5  # seconds
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
@@ -32,6 +33,12 @@ class Team:
                     " Install the extra `mpi`, or start one process."
                 ) from None
             self._world = MPI.COMM_WORLD
+            if self._world.size == 1:
+                raise InputError(
+                    "This is one of several tasks that MPI does not join, so each would do all the"
+                    " work in one folder. Start them with `srun --mpi=pmix` or the mpiexec of"
+                    " mpi4py's own MPI, or start one task, with several cores."
+                )
         self.rank: int = self._world.rank if self._world else 0
         self.size: int = self._world.size if self._world else 1
         usual = 1 if self._world else memory.cores()
@@ -45,7 +52,11 @@ class Team:
             outcome: tuple[Any, Exception | None] = task(), None
         except Exception as error:
             outcome = None, error
-        results, errors = zip(*self._world.allgather(outcome), strict=True)
+        sent = outcome
+        if sent[1] is not None:  # as text, since not every exception survives pickling
+            kind = InputError if isinstance(sent[1], InputError | OSError) else RuntimeError
+            sent = None, kind(f"On MPI rank {self.rank}: {str(sent[1]) or repr(sent[1])}")
+        results, errors = zip(*self._world.allgather(sent), strict=True)
         if failure := outcome[1] or next(filter(None, errors), None):
             raise failure
         return list(results)
@@ -53,6 +64,10 @@ class Team:
     def first(self, task: Callable[[], Result]) -> Result:
         """Done by the first rank, for all."""
         return self._gathered(lambda: None if self.rank else task())[0]  # type: ignore[return-value]
+
+    def every(self, task: Callable[[], object]) -> None:
+        """Done by each rank for itself."""
+        self._gathered(lambda: (task(), None)[1])
 
     def each(
         self, task: Callable[[Job, Callable[[], None]], None], jobs: Sequence[Job], size: float
@@ -72,8 +87,16 @@ class Team:
             pool = ThreadPoolExecutor(max(min(self._threads, room), 1))
             try:
                 own = [pool.submit(task, job, pause) for job in jobs[self.rank :: self.size]]
-                for done in as_completed(own):
-                    done.result()
+                failures: list[Any] = []
+                busy = True
+                while busy:  # the ranks compare notes often, so that one's failure stops all
+                    done, rest = wait(own, _POLL if self._world else None, FIRST_EXCEPTION)
+                    failures = [error for future in done if (error := future.exception())]
+                    state = [(bool(rest), bool(failures))]
+                    states = self._world.allgather(state[0]) if self._world else state
+                    busy = any(s[0] for s in states) and not any(s[1] for s in states)
+                if failures:
+                    raise failures[0]
             finally:
                 stop.set()
                 pool.shutdown(cancel_futures=True)

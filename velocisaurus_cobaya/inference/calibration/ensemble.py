@@ -6,6 +6,7 @@ matrix a (1 − e eᵀ) + B Bᵀ is inverted for all mocks by one singular-value
 the Sherman–Morrison formula.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ class Ensemble:
     """`vectors` (mocks, points) are to be fitted, of which `members` went into the covariance.
 
     `mean` is that of all that did, and `inflation` gives the factor on a covariance from mocks.
+    Where the vectors are copies at another f, it is their `originals` that are left out.
     """
 
     def __init__(
@@ -30,16 +32,26 @@ class Ensemble:
         mean: Array,
         inflation: Callable[[Covariance], float],
         n_boxes: float,
+        originals: Array | None = None,
     ) -> None:
         self._fit, covariance = fit, fit.dataset.covariance
         self._shifts = fit.covariance.whiten((vectors - fit.dataset.vector).T)
         self._e, self._a = np.zeros_like(self._shifts), np.ones(len(vectors))
         if members.any() and (n := covariance.n_mocks):
+            left_out = vectors if originals is None else originals
             weight = np.sqrt(n * fit.inflation / n_boxes) / (n - 1)
-            self._e = fit.covariance.whiten((vectors - mean).T) * weight * members
+            self._e = fit.covariance.whiten((left_out - mean).T) * weight * members
             fewer = inflation(replace(covariance, n_mocks=n - 1))
             self._a[members] = fewer / fit.inflation * (n - 1) / (n - 2)
         self._diagonal = covariance.is_diagonal and members.any()
+
+    def __len__(self) -> int:
+        return len(self._a)
+
+    def __getitem__(self, rows: Array) -> "Ensemble":
+        part = copy.copy(self)
+        part._shifts, part._e, part._a = self._shifts[:, rows], self._e[:, rows], self._a[rows]
+        return part
 
     def typical_residuals(self, templates: Array, values: Sequence[float]) -> Array:
         """Those of the mean of the vectors."""

@@ -10,6 +10,7 @@ from scipy.optimize import lsq_linear
 
 from ...core.types import Array
 from ..samples.points import Points
+from ..samples.population import Population
 from ..samples.sample import Sample
 from ..spectra.charges import Density
 from ..spectra.instrument import Catalogues, Instrument
@@ -19,6 +20,8 @@ from .universe import CELL, Universe, View
 _TUNING_VIEWS, _TUNING_STEPS = 16, 3
 _TUNED = ("P0", "P2")
 _TUNING_K = (0.03, 0.2)  # h/Mpc: below, a survey has few modes, and errors of its mask
+_SMOOTHED_K = 0.08  # below which a selection from the objects takes out their clustering
+HIGHEST_GROWTH = 4.0  # of the factors on the velocities, beyond which a view's margin is too thin
 
 
 class Tracer(NamedTuple):
@@ -28,12 +31,46 @@ class Tracer(NamedTuple):
     sigma_v: float = 2.0
 
 
+def _within(sample: Sample, s: Array) -> Array:
+    return (s > max(sample.span[0], 0)) & (s < sample.span[1])
+
+
+class Drawn(NamedTuple):
+    """Observed tracers, before they are moved along their lines of sight."""
+
+    direction: Array
+    weight: Array
+    r: Array  # their true distances
+    motion: Array  # random motions included
+    error: Array  # of the distance indicator
+    deviate: Array  # the measurement's error, in units of that
+
+
 class MockMaker:
     def __init__(self, instrument: Instrument, universe: Universe, seed: int) -> None:
         self._instrument, self.universe, self._seed = instrument, universe, seed
-        self._selections = {name: Selection(s) for name, s in instrument.samples.items()}
+        parts = (part for sample in instrument.samples.values() for part in sample.parts)
+        self._selections = {part.name: Selection(part) for part in parts}
 
-    def _observe(self, view: View, sample: Sample, tracer: Tracer, seed: Sequence[int]) -> Points:
+    def _detect(
+        self, sample: Sample, direction: Array, r: Array, motion: Array, rng: np.random.Generator
+    ) -> Drawn:
+        """Of candidates at the selection's ceiling, those that are observed, with their errors."""
+        s = np.clip(r + motion, *sample.span)
+        chosen_at = r if sample.options.selection == "flux" else s
+        seen, weight = self._selections[sample.name].observe(Points(direction, chosen_at, s), rng)
+        inside = sample.footprint.completeness(direction[seen]) > 0
+        seen, weight = seen[inside], weight[inside]
+        error = deviate = np.zeros(len(seen))
+        if sample.indicator and len(seen):
+            error = sample.errors_near(Points(direction[seen], s[seen], weight), rng)
+            deviate = rng.standard_normal(len(seen))
+        return Drawn(direction[seen], weight, r[seen], motion[seen], error, deviate)
+
+    def _draw(
+        self, view: View, sample: Sample, tracer: Tracer, seed: Sequence[int], beyond: bool
+    ) -> Drawn:
+        """`beyond` adds those that other velocities would bring into z_range."""
         rng, selection = np.random.default_rng(seed), self._selections[sample.name]
         by_flux, c = sample.options.selection == "flux", tracer.bias - 1
         rate = CELL**3 * np.exp(c * view.delta.astype(float) - c**2 * view.variance / 2)
@@ -47,50 +84,101 @@ class MockMaker:
             bound = np.interp(view.distance + view.u, grid, bound)
             rate *= bound
         rows = np.repeat(np.arange(len(rate)), rng.poisson(rate))
-        r = view.distance[rows]
-        s = r + view.u[rows] + tracer.sigma_v * rng.standard_normal(len(rows))
-        kept = (s > max(sample.span[0], 0)) & (s < sample.span[1])
+        r, motion = (
+            view.distance[rows],
+            view.u[rows] + tracer.sigma_v * rng.standard_normal(len(rows)),
+        )
+        kept = _within(sample, r + motion)
         if not by_flux:
-            kept &= rng.random(len(s)) * bound[rows] < np.interp(s, grid, ceiling)
-        rows, r, s = rows[kept], r[kept], s[kept]
-        seen, weight = selection.observe(Points(view.direction[rows], r if by_flux else s, s), rng)
-        r, s = r[seen], s[seen]
-        points = Points(view.direction[rows[seen]], s, weight)
-        inside = sample.footprint.completeness(points.direction) > 0
-        points, r, s = sample.with_density(points[inside]), r[inside], s[inside]
+            kept &= rng.random(len(r)) * bound[rows] < np.interp(r + motion, grid, ceiling)
+        groups = [kept]
+        if beyond:
+            ends = np.sort([r, r + HIGHEST_GROWTH * motion], axis=0)
+            groups.append(~kept & (ends[1] > sample.span[0]) & (ends[0] < sample.span[1]))
+        found = (
+            self._detect(sample, view.direction[rows[g]], r[g], motion[g], rng) for g in groups
+        )
+        return Drawn(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _moved(self, drawn: Drawn, sample: Sample, factor: float) -> Points:
+        s = drawn.r + factor * drawn.motion
+        drawn, s = Drawn(*(v[_within(sample, s)] for v in drawn)), s[_within(sample, s)]
+        points = sample.with_density(Points(drawn.direction, s, drawn.weight))
         if sample.indicator is None:
             return points
-        error = np.asarray(sample.galaxies.error)[sample.neighbours.one(points, rng)]
-        u = s - r if sample.indicator == "velocity" else s * np.log(s / r)
-        noise = sample.distances.scale(sample.indicator, s) * error * rng.standard_normal(len(s))
-        return replace(points, u=u + noise, error=error)
+        u = s - drawn.r if sample.indicator == "velocity" else s * np.log(s / drawn.r)
+        noise = sample.distances.scale(sample.indicator, s) * drawn.error * drawn.deviate
+        return sample.without_outliers(replace(points, u=u + noise, error=drawn.error))
+
+    def _observe(
+        self,
+        view: View,
+        sample: Population,
+        tracer: Tracer,
+        seed: Sequence[int],
+        factors: Sequence[float] = (1.0,),
+    ) -> list[Points]:
+        """With all velocities times each factor. Objects keep their errors from one to the next."""
+        each = []
+        for number, part in enumerate(sample.parts):
+            own = [*seed, number] if number else seed
+            if part.options.selection == "flux":
+                drawn = self._draw(view, part, tracer, own, beyond=list(factors) != [1])
+                each.append([self._moved(drawn, part, factor) for factor in factors])
+                continue
+            each.append([])  # which objects are chosen depends on their velocities
+            for factor in factors:
+                scaled = (
+                    view._replace(u=factor * view.u),
+                    part,
+                    Tracer(tracer.bias, factor * tracer.sigma_v),
+                )
+                each[-1].append(self._moved(self._draw(*scaled, own, beyond=False), part, 1))
+        return [sample.joined(parts) for parts in zip(*each, strict=True)]
+
+    def copies(
+        self,
+        numbers: Sequence[int],
+        tracers: Mapping[str, Tracer],
+        advance: Callable[[], object],
+        factors: Sequence[float],
+    ) -> Iterator[dict[float, Catalogues]]:
+        """The mocks with these numbers, which must lie in one box, at each factor on their f."""
+        box, places = numbers[0] // len(self.universe), [n % len(self.universe) for n in numbers]
+        views = self.universe.views([self._seed, 10, box], places, advance)
+        for number, view in zip(numbers, views, strict=True):
+            found = {
+                name: self._observe(
+                    view, sample, tracers[name], [self._seed, 11 + i, number], factors
+                )
+                for i, (name, sample) in enumerate(self._instrument.samples.items())
+            }
+            yield {
+                f: {name: each[i] for name, each in found.items()} for i, f in enumerate(factors)
+            }
 
     def catalogues(
         self, numbers: Sequence[int], tracers: Mapping[str, Tracer], advance: Callable[[], object]
     ) -> Iterator[Catalogues]:
-        """The mocks with these numbers, which must lie in one box."""
-        box, places = numbers[0] // len(self.universe), [n % len(self.universe) for n in numbers]
-        views = self.universe.views([self._seed, 10, box], places, advance)
-        for number, view in zip(numbers, views, strict=True):
-            yield {
-                name: self._observe(view, sample, tracers[name], [self._seed, 11 + i, number])
-                for i, (name, sample) in enumerate(self._instrument.samples.items())
-            }
+        """The same, at the fiducial f alone."""
+        return (each[1] for each in self.copies(numbers, tracers, advance, [1]))
 
-    def tune(self, advance: Callable[[], object]) -> dict[str, Tracer]:
-        """Each sample's tracers, whose mean P0 and P2 are nearest to the sample's own."""
+    def tune(self, advance: Callable[[], object], names: Sequence[str] = ()) -> dict[str, Tracer]:
+        """Each sample's tracers, whose mean P0 and P2 are nearest to its own. By default of all."""
         count = min(len(self.universe), _TUNING_VIEWS)
         places = np.linspace(0, len(self.universe) - 1, count).astype(int).tolist()
         views = list(self.universe.views([self._seed, 10, 0], places, advance))
-        return {name: self._tune(s, views, advance) for name, s in self._instrument.samples.items()}
+        samples = self._instrument.samples
+        return {name: self._tune(samples[name], views, advance) for name in names or samples}
 
-    def _tune(self, sample: Sample, views: list[View], advance: Callable[[], object]) -> Tracer:
+    def _tune(self, sample: Population, views: list[View], advance: Callable[[], object]) -> Tracer:
         instrument = self._instrument
-        own = instrument.fields[0]
-        fields = {0: own if own.sample is sample else Density(sample)}
-        edges = instrument.estimator.edges
+        own = instrument.fields.get(0)
+        fields = {0: own if own and own.sample is sample else Density(sample)}
+        edges = instrument.edges
         k = (edges[1:] + edges[:-1]) / 2
-        used = (k >= _TUNING_K[0] - 1e-9) & (k < _TUNING_K[1])
+        lowest = _SMOOTHED_K if sample.options.from_objects else _TUNING_K[0]
+        used = (k >= lowest - 1e-9) & (k < _TUNING_K[1])
         used |= not used.any()
 
         def spectra(points: Points) -> Array:
@@ -100,7 +188,9 @@ class MockMaker:
         def mean(x: Array) -> Array:
             tracer, seed = Tracer(x[0], np.sqrt(x[1])), [self._seed, 20]
             advance()
-            each = (self._observe(view, sample, tracer, [*seed, i]) for i, view in enumerate(views))
+            each = (
+                self._observe(view, sample, tracer, [*seed, i])[0] for i, view in enumerate(views)
+            )
             return np.mean([spectra(points) for points in each], axis=0)
 
         # Gauss–Newton in the bias and sigma_v², with a wide prior for what the data leave open.

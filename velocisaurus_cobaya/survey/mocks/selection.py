@@ -29,10 +29,11 @@ class Selection:
         if self._weighted:
             self._boost = self._typical / np.quantile(self._local_weight(sample.galaxies), 0.001)
         if sample.is_smooth:
-            self._peak = 1.0
+            self._peak = sample.footprint.peak
             return
         randoms, w = sample.randoms, sample.randoms.weight / sample.randoms.weight.sum()
-        self._nside = sky.nside_below(len(randoms) / 6 * 4 * np.pi / sample.footprint.area)
+        directions = getattr(sample.footprint, "directions", len(randoms))
+        self._nside = sky.nside_below(directions / 6 * 4 * np.pi / sample.footprint.area)
         self._bounds = np.quantile(randoms.s, np.arange(1, _SHELLS) / _SHELLS)
         fine, region, shell = self._places(randoms)
         self._map = np.bincount(fine, w, 12 * self._nside**2) * (3 * self._nside**2 / np.pi)
@@ -61,7 +62,7 @@ class Selection:
     def observe(self, candidates: Points, rng: np.random.Generator) -> tuple[Array, Array]:
         """Of points drawn at the ceiling, which are observed, and the weights that they get."""
         if self._sample.is_smooth:
-            chance = self._sample.footprint.completeness(candidates.direction)
+            chance = np.asarray(self._sample.footprint.factor(candidates)) / self._peak
         else:
             fine, region, shell = self._places(candidates)
             chance = self._map[fine] * self._table[region, shell] / self._peak

@@ -7,13 +7,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core import checks
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.types import Array
 from ...io.healpix import read_mask
+from ...io.quantities import option_angles
 from . import sky
 from .points import Points
+from .radial import Profile
 
 _SLACK = 1e-9  # degrees, so that the ends of a range are inside it
+_KEYS = ("ra", "dec", "galactic_cut", "mask", "from_objects")
 _TRIALS = 200_000
 _OUTLINING = 300_000  # randoms are enough to tell what lies outside them
 
@@ -22,12 +25,21 @@ class Cuts:
     """Ranges of ra and dec, a cut about the Galactic plane, and a mask."""
 
     def __init__(self, option: str, given: Any, folder: Path) -> None:
-        known = checks.mapping(option, given or {}, ("ra", "dec", "galactic_cut", "mask"))
-        start, stop = checks.interval(f"{option}: ra", known.get("ra", (0, 360)), ordered=False)
-        self._dec = checks.interval(f"{option}: dec", known.get("dec", (-90, 90)))
+        known = checks.mapping(option, given or {}, _KEYS)
+        self.from_objects = checks.flag(f"{option}: from_objects", known.get("from_objects", False))
+        ra = option_angles(f"{option}: ra", known.get("ra", (0, 360)), hours=True)
+        start, stop = checks.interval(f"{option}: ra", ra, ordered=False)
+        dec = option_angles(f"{option}: dec", known.get("dec", (-90, 90)), hours=False)
+        self._dec = checks.interval(f"{option}: dec", dec)
+        as_written = ra == list(known.get("ra", ()))
+        self._option = option
+        self._may_be_hours = as_written and min(start, stop) >= 0 and max(start, stop) <= 24
         self._cut = checks.number(f"{option}: galactic_cut", known.get("galactic_cut", 0), least=0)
-        if max(map(abs, self._dec)) > 90 or max(abs(start), abs(stop)) > 720:
-            raise InputError(f"{option}: ra and dec are in degrees, and dec lies from −90 to 90.")
+        if max(map(abs, self._dec)) > 90 or max(abs(start), abs(stop)) > 720 or stop - start > 361:
+            raise InputError(
+                f"{option}: ra and dec are in degrees, and dec lies from −90 to 90. Write hours as"
+                " 8h or '8:30': outside quotes, YAML may read a colon in base 60."
+            )
         self._start, self._width = start, min(stop - start + 360 * (stop < start), 360)
         self._mask = None
         if known.get("mask") is not None:
@@ -71,6 +83,30 @@ class Cuts:
             direction = direction @ sky.galactic_axes().T
         return inside * mask.values[sky.pixels(direction, mask.nside, mask.ordering)]
 
+    def observed(self, direction: Array) -> Array:
+        """The completeness of a catalogue's objects, which also show a range of ra in hours."""
+        found = self.completeness(direction)
+        if self._may_be_hours and np.mean(found > 0) < 0.5:
+            message = (
+                f"{self._option}: ra is in degrees, and leaves out {np.mean(found == 0):.0%} of the"
+                " objects. If it is meant in hours, write it as [8h, 16h], and otherwise as"
+                " [8d, 16d]."
+            )
+            ra = sky.angles(direction)[0]
+            if np.mean((ra - 15 * self._start) % 360 <= 15 * self._width % 360.001) > 0.95:
+                raise InputError(message)
+            warn(message)
+        return found
+
+    peak = 1.0  # a bound on `factor`
+
+    def factor(self, points: Points) -> Array | float:
+        """n̄ over the profile."""
+        return self.completeness(points.direction)
+
+    def points(self, count: int, profile: Profile, rng: np.random.Generator) -> Points:
+        return Points(self.draw(count, rng), profile.draw(count, rng), np.ones(count))
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         found: list[Array] = []
         while (lacking := count - sum(map(len, found))) > 0:
@@ -79,10 +115,20 @@ class Cuts:
         return np.concatenate(found)[:count]
 
 
+def _tags(direction: Array) -> Array:
+    """One number for each direction, to a hundredth of an arcsecond."""
+    return np.round(direction * 2e7).astype(np.int64) @ [2**38 + 12_345, 2**19 + 677, 1]
+
+
 class Coverage:
     """The part of the sky that the user's randoms cover."""
 
     def __init__(self, randoms: Points) -> None:
+        # Shuffled randoms use each direction many times.
+        first = np.unique(_tags(randoms.direction), return_index=True)[1]
+        randoms, self.directions = randoms[np.sort(first)], len(first)
+        if self.directions <= 11:
+            raise InputError("The randoms have too few directions to outline a footprint.")
         randoms = randoms[:: len(randoms) // _OUTLINING + 1]
         self._tree = KDTree(randoms.direction)
         # The distance to a tenth neighbour gives the density on the sky, wherever the edges are.
@@ -94,22 +140,11 @@ class Coverage:
         distance = self._tree.query(direction, distance_upper_bound=self._gap)[0]
         return np.isfinite(distance).astype(float)
 
+    observed, peak = completeness, 1.0
 
-def check_filled(option: str, galaxies: Points, randoms: Points, area: float) -> None:
-    """Empty parts of a footprint would be measured as enormous clustering."""
-    nside = sky.nside_below(len(galaxies) / 25 * 4 * np.pi / area)
-    seen, share = (
-        np.bincount(sky.pixels(points.direction, nside), minlength=12 * nside**2)
-        for points in (galaxies, randoms)
-    )
-    expected = share * len(galaxies) / len(randoms)
-    empty = (expected > 10) & (seen < 0.03 * expected)
-    if (fraction := expected[empty].sum() / len(galaxies)) > 0.06:
-        worst = sky.pixels(randoms.direction, nside) == np.where(empty, expected, 0).argmax()
-        ra, dec = sky.angles(randoms.direction[worst].mean(axis=0))
-        raise InputError(
-            f"{option}: the objects do not fill the footprint. At least {fraction:.0%} of it is"
-            f" empty, as around ra = {ra:.0f}°, dec = {dec:.0f}°. Give the sky that was observed,"
-            " as footprint (ra, dec, galactic_cut or a mask) or as randoms, and check whether the"
-            " angles are equatorial or Galactic."
-        )
+    def factor(self, points: Points) -> Array | float:
+        return 1.0
+
+    def share_at(self, direction: Array) -> float:
+        """Of these directions, the share at which a random point lies exactly."""
+        return float(np.mean(self._tree.query(direction[:5000])[0] < 2e-6))

@@ -1,22 +1,25 @@
 """A sample's options, checked, with the defaults filled in."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ...core import checks
 from ...core.errors import InputError
+from ...inference.field.parameters import scale_name
 from ...io import files
+from ...io.quantities import parse_unit
 from ...io.spectrum_columns import Choice, signed
+from .where import Condition, conditions
 
-INDICATORS = ("eta", "mu", "velocity")
-ROLES = (
-    *("ra", "dec", "l", "b", "z", "cz"),
-    *(name + ending for name in INDICATORS for ending in ("", "_error")),
-    *("weight", "nbar"),
-)
-DEFAULTS: dict[str, Any] = {
+INDICATORS = ("eta", "mu", "velocity", "distance")
+ANGLES, REDSHIFTS = (("ra", "dec"), ("l", "b")), (("z",), ("cz",))
+DISTANCES = tuple((name, f"{name}_error") for name in INDICATORS)
+ROLES = (*(role for way in (*ANGLES, *REDSHIFTS, *DISTANCES) for role in way), "weight", "nbar")
+# A folder's record has the checksum of each of these, and of a later one only where it is set.
+FIRST_DEFAULTS: dict[str, Any] = {
     "catalogue": None,
     "columns": {},
     "frame": "cmb",
@@ -30,83 +33,231 @@ DEFAULTS: dict[str, Any] = {
     "fkp_power": None,
     "sigma_nl": 3.0,
 }
+FORECAST_DEFAULTS: dict[str, Any] = {"count": None, "redshifts": None, "bias": 1.5}
+DEFAULTS = {
+    **FIRST_DEFAULTS,
+    "parts": None,
+    "zero_point_terms": 1,
+    "bulk_flow": "modelled",
+    "covariance": None,
+    "units": {},
+    "outliers": 5.0,
+    **FORECAST_DEFAULTS,
+}
+_OF_DISTANCES = ("parts", "zero_point_terms", "bulk_flow", "covariance")
 _FKP_POWER = {"density": 5000.0, "velocity": 5e5}
 SMOOTH_TERMS = 5  # of a polynomial that follows any smooth n̄(s)
-_MOST_MODES = 12
+MOST_MODES, MOST_PARTS, _MOST_PLANNED = 12, 40, 10**10
+
+
+def filled(option: str, given: Any) -> dict[str, Any]:
+    """Null is the default of every option but `outliers`, which it turns off."""
+    options = checks.with_defaults(option, given, DEFAULTS)
+    return options | {"outliers": given.get("outliers", options["outliers"])}
 
 
 def _source(option: str, value: Any, folder: Path) -> Any:
-    """A file that exists, or a table in memory."""
-    if value is None:
-        raise InputError(f"Set {option}: the file that lists the objects.")
+    """A file that exists, a table in memory, or None."""
     return files.locate(option, value, folder) if files.is_name(value) else value
 
 
-def _columns(option: str, value: Any) -> Choice:
-    given = checks.mapping(option, value, ROLES)
-    return {role: signed(f"{option}: {role}", column) for role, column in given.items()}
+@dataclass(frozen=True)
+class Layout:
+    """What the options `columns` and `units` say of one table."""
+
+    columns: Choice = field(default_factory=dict)
+    constants: dict[str, float] = field(default_factory=dict)
+    fields: dict[str, list[str]] = field(default_factory=dict)  # of an angle in several columns
+    units: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, option: str, columns: Any, units: Any) -> "Layout":
+        found = cls()
+        for role, value in checks.mapping(f"{option}: columns", columns or {}, ROLES).items():
+            label = f"{option}: columns: {role}"
+            number = isinstance(value, str) and re.fullmatch(r"\d*\.?\d+[eE][-+]?\d+", value)
+            if (isinstance(value, float) or number) and role.endswith("_error"):
+                found.constants[role] = checks.number(label, value, least=0)
+            elif isinstance(value, list) and 1 < len(value) < 5 and role in sum(ANGLES, ()):
+                found.fields[role] = [signed(label, part)[0] for part in value]
+            else:
+                found.columns[role] = signed(label, value)
+        for role, text in checks.mapping(f"{option}: units", units or {}, ROLES).items():
+            plain = role in ("z", "eta", "eta_error", "weight", "nbar")
+            found.units[role] = parse_unit(str(text))
+            if found.units[role] is None and not (plain and str(text) in ("", "dex", "1")):
+                raise InputError(
+                    f"{option}: units: {role}: {text!r} is not understood. Angles take deg, rad or"
+                    " hours, velocities km/s or m/s, and distances Mpc, Mpc/h or, for an error, %."
+                    " z, eta, weight and nbar have their own units: convert them in the file."
+                )
+        return found
+
+    @property
+    def roles(self) -> set[str]:
+        return {*self.columns, *self.constants, *self.fields}
+
+
+def check_part_names(option: str, names: list[str]) -> None:
+    if not 0 < len(names) <= MOST_PARTS:
+        raise InputError(
+            f"{option} gives {len(names)} parts, and there may be 1 to {MOST_PARTS}. Give a mapping"
+            " of names to options, or a column that names each row's survey."
+        )
+    labels = list(map(scale_name, names))
+    if alike := [name for name in names if labels.count(scale_name(name)) > 1]:
+        raise InputError(
+            f"{option}: {' and '.join(alike)} differ only in signs that a parameter's name cannot have. Rename one."
+        )
+
+
+def _laid_over(option: str, whole: Mapping[str, Any], part: Any) -> dict[str, Any]:
+    """A part's options. Its `where`, `columns` and `units` add to the sample's, entry by entry."""
+    own = checks.mapping(option, part or {}, [name for name in DEFAULTS if name != "parts"])
+    common = {name: value for name, value in whole.items() if name != "parts"}
+    dropped = ["footprint", "randoms"] if own.keys() & {"footprint", "randoms"} else []
+    if own.keys() & {"catalogue", "count"}:
+        dropped += ["catalogue", "covariance", "mocks", "count"]
+    merged = {name: value for name, value in common.items() if name not in dropped} | own
+    for name in ("where", "columns", "units"):
+        if isinstance(own.get(name), Mapping) and isinstance(common.get(name), Mapping):
+            rivals = {
+                role
+                for ways in (ANGLES, REDSHIFTS, DISTANCES)
+                if name == "columns" and own[name].keys() & set(sum(ways, ()))
+                for way in ways
+                if not own[name].keys() & set(way)
+                for role in way
+            }
+            merged[name] = {k: v for k, v in common[name].items() if k not in rivals} | own[name]
+    return merged
+
+
+def _mocks(option: str, value: Any, folder: Path) -> list[Any]:
+    if value is None or (isinstance(value, list) and not all(map(files.is_name, value))):
+        return value or []
+    return files.matching(option, value, folder)
 
 
 @dataclass(frozen=True)
 class SampleOptions:
-    name: str  # velocity or density
+    name: str  # velocity or density, or for a part its place in the description
     catalogue: Any
-    columns: Choice
+    layout: Layout
     frame: str
-    where: dict[str, tuple[float, float]]
+    where: dict[str, Condition]
     footprint: Any
     randoms: Any
-    random_columns: Choice | None  # if they are not the catalogue's
+    random_layout: Layout | None  # if it is not the catalogue's
     radial_modes: int
     selection: str
     zero_point: str
     mocks: list[Any]
     fkp_power: tuple[float, float]  # of the density and of the momentum
     sigma_nl: float
+    zero_point_terms: int
+    bulk_flow: str
+    covariance: Any
+    outliers: float | None
+    count: int | None  # this and the next two are for a forecast
+    redshifts: Any
+    bias: float
+    parts: "dict[str, SampleOptions] | str | None"
+    part: str = ""  # its own name, if it is one
+    inherited: frozenset[str] = frozenset()  # roles that were named for another file than its own
+
+    @property
+    def columns(self) -> Choice:
+        return self.layout.columns
+
+    @property
+    def each(self) -> "list[SampleOptions]":
+        """Its named parts, or itself."""
+        return list(self.parts.values()) if isinstance(self.parts, dict) else [self]
+
+    @property
+    def from_objects(self) -> bool:
+        footprints = (one.footprint for one in self.each)
+        return any(isinstance(f, Mapping) and f.get("from_objects") for f in footprints)
 
     @classmethod
-    def of(cls, name: str, given: Any, folder: Path) -> "SampleOptions":
-        options = checks.with_defaults(name, given, DEFAULTS)
-        randoms, random_columns = options["randoms"], None
+    def _parts(cls, name: str, given: Mapping[str, Any], folder: Path) -> Any:
+        parts = given.get("parts")
+        if not isinstance(parts, Mapping):
+            return None if parts is None else signed(f"{name}: parts", parts)[0]
+        check_part_names(f"{name}: parts", list(map(str, parts)))
+        found = {}
+        for part, own in parts.items():
+            label = f"{name}: parts: {part}"
+            merged = _laid_over(label, given, own)
+            inherited = set()
+            if (own or {}).get("catalogue") is not None and given.get("catalogue") is not None:
+                inherited = set(given.get("columns") or ()) - set(own.get("columns") or ())
+            found[str(part)] = cls.of(label, merged, folder, str(part), frozenset(inherited))
+        return found
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        given: Any,
+        folder: Path,
+        part: str = "",
+        inherited: frozenset[str] = frozenset(),
+    ) -> "SampleOptions":
+        options, kind = filled(name, given), name.partition(":")[0]
+        for option in _OF_DISTANCES if kind == "density" else ():
+            if given.get(option) is not None:
+                raise InputError(f"density: {option} is for distances. Move it to velocity.")
+        randoms, random_layout = options["randoms"], None
         if randoms is not None and options["footprint"] is not None:
             raise InputError(f"{name} has both footprint and randoms. Keep one.")
         if isinstance(randoms, Mapping) and "file" in randoms:
-            randoms = checks.mapping(f"{name}: randoms", randoms, ("file", "columns"))
-            random_columns = _columns(f"{name}: randoms: columns", randoms.get("columns") or {})
-            randoms = randoms["file"]
-        if not isinstance(options["where"], Mapping):
-            raise InputError(f"{name}: where must be a mapping such as {{quality: [3, 4]}}.")
+            own = checks.mapping(f"{name}: randoms", randoms, ("file", "columns", "units"))
+            random_layout = Layout.of(f"{name}: randoms", own.get("columns"), own.get("units"))
+            randoms = own["file"]
         powers = options["fkp_power"]
         if not isinstance(powers, list | tuple):
-            powers = list((_FKP_POWER | ({} if powers is None else {name: powers})).values())
-        mocks = options["mocks"]
-        if mocks is not None and not (
-            isinstance(mocks, list) and not all(map(files.is_name, mocks))
-        ):
-            mocks = files.matching(f"{name}: mocks", mocks, folder)
-        modes = options["radial_modes"]
+            powers = list((_FKP_POWER | ({} if powers is None else {kind: powers})).values())
+        density, momentum = checks.interval(f"{name}: fkp_power", powers, ordered=False)
+        modes, count, outliers = options["radial_modes"], options["count"], options["outliers"]
         if modes is None:
             modes = SMOOTH_TERMS if randoms is None else 1
-        density, momentum = checks.interval(f"{name}: fkp_power", powers, ordered=False)
+        layout = Layout.of(name, options["columns"], options["units"])
+        parts = cls._parts(name, given, folder)
+        if options["catalogue"] is None and count is None and not isinstance(parts, dict):
+            raise InputError(
+                f"Set {name}: catalogue: the file that lists the objects. For `forecast`, a count"
+                " may take its place."
+            )
+        if options["catalogue"] is not None and not (count is options["redshifts"] is None):
+            raise InputError(f"{name} has a catalogue, and also count or redshifts. Keep one kind.")
         return cls(
             name,
             _source(f"{name}: catalogue", options["catalogue"], folder),
-            _columns(f"{name}: columns", options["columns"]),
+            layout,
             checks.choice(f"{name}: frame", options["frame"], ("cmb", "heliocentric")),
-            {
-                str(c): checks.interval(f"{name}: where: {c}", v)
-                for c, v in options["where"].items()
-            },
+            conditions(f"{name}: where", options["where"]),
             options["footprint"],
-            None if randoms is None else _source(f"{name}: randoms", randoms, folder),
-            random_columns,
-            checks.at_most(f"{name}: radial_modes", modes, 1, _MOST_MODES),
+            _source(f"{name}: randoms", randoms, folder),
+            random_layout,
+            checks.at_most(f"{name}: radial_modes", modes, 1, MOST_MODES),
             checks.choice(f"{name}: selection", options["selection"], ("flux", "redshift")),
             checks.choice(f"{name}: zero_point", options["zero_point"], ("free", "fixed")),
-            mocks or [],
+            _mocks(f"{name}: mocks", options["mocks"], folder),
             (
                 checks.number(f"{name}: fkp_power", density, least=0),
                 checks.number(f"{name}: fkp_power", momentum, least=0),
             ),
             checks.number(f"{name}: sigma_nl", options["sigma_nl"], least=0),
+            checks.at_most(f"{name}: zero_point_terms", options["zero_point_terms"], 1, MOST_MODES),
+            checks.choice(f"{name}: bulk_flow", options["bulk_flow"], ("modelled", "free")),
+            _source(f"{name}: covariance", options["covariance"], folder),
+            None if outliers is None else checks.number(f"{name}: outliers", outliers, least=2),
+            None if count is None else checks.at_most(f"{name}: count", count, 1, _MOST_PLANNED),
+            _source(f"{name}: redshifts", options["redshifts"], folder),
+            checks.positive(f"{name}: bias", options["bias"]),
+            parts,
+            part,
+            inherited,
         )

@@ -51,6 +51,10 @@ class Profile:
         coefficients = np.linalg.lstsq(radial_modes(s, span, terms), np.log(nbar))[0]
         return cls(span, Legendre(coefficients, domain=span))
 
+    def holding(self, per_steradian: float) -> "Profile":
+        """Scaled to this many objects."""
+        return Profile(self.span, self.logarithm + np.log(per_steradian / self.cumulative()[1][-1]))
+
     def slope(self, s: Array) -> Array:
         """dln n̄/ds."""
         return self.logarithm.deriv()(np.clip(s, *self.span))

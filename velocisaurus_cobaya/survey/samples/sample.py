@@ -1,33 +1,47 @@
-"""One sample: its galaxies, its randoms, and its mean density."""
+"""One survey: its galaxies, its randoms, and its mean density."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core import memory
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from . import sky
-from .footprint import Coverage, Cuts, check_filled
-from .options import SMOOTH_TERMS, SampleOptions
-from .points import Neighbours, Points, Reader, merge_repeats
-from .radial import Profile
+from ...io.distance_covariance import read_covariance
+from . import cleaning, sky
+from .footprint import Coverage, Cuts
+from .mean_density import Expected, Footprint
+from .options import SampleOptions
+from .points import Neighbours, Points
+from .population import Population
+from .radial import Range, radial_modes
+from .reader import Reader
+from .smoothed import Smoothed
 
 FEWEST_RANDOMS = 200_000  # of those that are made, which the window needs
-_FEWEST = 50
-_BYTES_PER_RANDOM = 350
+FEWEST = 50  # objects
+COPIES, MERGED, OUTLIERS = "copies of other rows", "repeated measurements merged", "outliers"
 
 
-def _random_count(galaxies: int) -> int:
+def random_count(galaxies: int, parts: int = 1) -> int:
     """Randoms add their share of the shot noise, which matters less the denser a sample is."""
-    return max(min(30 * galaxies, 2_000_000), 10 * galaxies, FEWEST_RANDOMS)
+    return max(min(30 * galaxies, 2_000_000), 10 * galaxies, FEWEST_RANDOMS // parts, 500)
 
 
-class Sample:
-    """`indicator` is the kind of its distances, or None if they are not needed."""
+def summary(counts: dict[str, int], kept: int) -> str:
+    lost = [f"{count} {reason}" for reason, count in counts.items() if count and reason != "read"]
+    return "; ".join([f"{kept} kept of {counts['read']} rows", *lost])
+
+
+class Sample(Population):
+    """`moving` is whether its distances are needed, and `indicator` then their kind.
+
+    A part of a compilation is given its `place`, (its number, how many there are).
+    """
+
+    footprint: Footprint
 
     def __init__(
         self,
@@ -36,156 +50,153 @@ class Sample:
         folder: Path,
         seed: int,
         moving: bool,
+        place: tuple[int, int] = (0, 1),
     ) -> None:
         self.options, self.name, self.distances = options, options.name, distances
-        self.span = distances.low, distances.high
-        self._seed = [seed, int(self.name == "density")]
-        reader = Reader(options.catalogue, options)
-        self.indicator = reader.indicator() if moving else None
-        if self.indicator == "mu" and options.zero_point == "fixed" and not distances.background.h:
-            raise InputError(
-                "zero_point: fixed needs H0 in fiducial, the one on which the distance moduli are"
-                " calibrated. Add it, or leave the zero point free."
-            )
-        self.footprint: Cuts | Coverage
+        self.seed = [seed, int(self.name == "density") + 2 * place[0]]
+        self.indicator: str | None = None
+        self.covariance: Array | None = None
+        self.multiplicity = 1.0  # how many objects each of its points stands for
+        self.random_scale = 1.0  # the mean of the weights that the user's randoms came with
+        self.span: Range = distances.low, distances.high
+        galaxies, given = self._objects(folder, moving)
+        if isinstance(self.footprint, Cuts) and self.footprint.from_objects:
+            self.footprint = Smoothed(self.footprint, galaxies, self.span)
+        self.neighbours = Neighbours(galaxies, distances.high)
+        self._expected = Expected(
+            options, self.footprint, galaxies, given, self.span, self.neighbours, self.multiplicity
+        )
+        self.profile, self.with_density = self._expected.profile, self._expected.at
+        self.galaxies = self.with_density(galaxies)
+        if given is None:
+            self.randoms = self._expected.draw(random_count(len(galaxies), place[1]), self.rng(0))
+        else:
+            self.randoms, self.random_scale = self._expected.adopt(given), given.weight.mean()
+
+    def _objects(self, folder: Path, moving: bool) -> tuple[Points, Points | None]:
+        """The galaxies, and the user's randoms. This also sets the footprint and the span."""
+        options, given = self.options, None
+        self.reader = reader = Reader(options.catalogue, options, h=self.distances.h)
+        self.counts = reader.counts
+        if moving:
+            self._choose_indicator(reader)
         if options.randoms is None:
             self.footprint = Cuts(f"{self.name}: footprint", options.footprint, folder)
-            galaxies, given = self._read(reader), None
         else:
             given = self._read_randoms()
             self.footprint = Coverage(given)
-            galaxies = self._read(reader)
-        self.counts = reader.counts
-        self.neighbours = Neighbours(galaxies, distances.high)
-        self._check_depth(galaxies, reader.source)
-        self.profile = self._fit_profile(galaxies, given)
-        # How far each galaxy's own n̄ is from the smooth one. Other points borrow it.
-        self._excess = None if galaxies.nbar is None else galaxies.nbar / self._smooth(galaxies)
-        self.galaxies = self.with_density(galaxies)
-        self.randoms = self._make_randoms() if given is None else self._adopt(given)
-        check_filled(self.name, self.galaxies, self.randoms, self.footprint.area)
+        galaxies = self._read(reader, self.covariance)
+        if options.part or {"z", "cz"} & set(map(reader.place_of, options.where)):
+            # These need not fill z_range.
+            s, (low, high) = (given or galaxies).s, self.span
+            margin = (high - low) / len(s)
+            self.span = max(s.min() - margin, low), min(s.max() + margin, high)
+        return galaxies, given
 
-    def rng(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([*self._seed, purpose])
-
-    def _read(self, reader: Reader) -> Points:
-        points = reader.read(self.distances, self.indicator)
-        kept = np.ones(len(points), dtype=bool)
-        reader.cut(kept, self.footprint.completeness(points.direction) > 0, "outside the footprint")
-        merged = merge_repeats(points[kept])
-        reader.counts["repeated measurements merged"] = int(kept.sum()) - len(merged)
-        if len(merged) < _FEWEST:
+    def _choose_indicator(self, reader: Reader) -> None:
+        self.indicator, options = reader.indicator(), self.options
+        in_h_units = reader.columns.unit(self.indicator) == "Mpc/h"
+        needs_h = self.indicator in sky.MODULI and options.zero_point == "fixed" and not in_h_units
+        if needs_h and not self.distances.background.h:
             raise InputError(
-                f"{reader.source} has too few objects: {summary(reader.counts, len(merged))}. It"
-                f" needs {_FEWEST}. Check z_range, the footprint and `where`."
+                f"{self.name}: zero_point: fixed needs H0 in fiducial, the one on which the"
+                " distances are calibrated. Add it, or leave the zero point free."
             )
-        return merged
+        if options.covariance is not None:
+            self.covariance = read_covariance(f"{self.name}: covariance", options.covariance)
 
-    def read_mock(self, source: Any) -> Points:
-        """One of the user's mock catalogues, treated exactly as the data."""
-        return self.with_density(self._read(Reader(source, self.options)))
+    def _read(self, reader: Reader, covariance: Array | None) -> Points:
+        rows = reader.read(self.distances, self.indicator, self.footprint.observed, covariance)
+        points = rows[cleaning.originals(rows)]
+        cleaning.check_covariance(self.name, points)
+        merged = cleaning.merge_repeats(points)
+        kept = self.without_outliers(merged)
+        for reason, before, after in (
+            (COPIES, rows, points),
+            (MERGED, points, merged),
+            (OUTLIERS, merged, kept),
+        ):
+            reader.counts[reason] = len(before) - len(after)
+        if len(kept) < (fewest := 1 if self.options.part else FEWEST):
+            raise InputError(
+                f"{reader.source} has too few objects: {summary(reader.counts, len(kept))}. It"
+                f" {'is empty' if fewest == 1 else f'needs {fewest}'}. Check z_range, the footprint"
+                " and `where`."
+            )
+        if len(kept) < 0.9 * len(merged):
+            warn(
+                f"{reader.source}: {1 - len(kept) / len(merged):.0%} of the distances are outliers,"
+                " far more than chance gives. Check the columns and units of the distances and of"
+                " their errors, and whether the sample needs `parts`."
+            )
+        return kept
+
+    def without_outliers(self, points: Points) -> Points:
+        if points.u is None or self.options.outliers is None or not len(points):
+            return points
+        drift = radial_modes(points.s, self.span, self.options.zero_point_terms)
+        tau = self.zero_point(points)[:, None] * drift
+        return points[cleaning.tame(points.u, self.errors(points), tau, self.options.outliers)]
 
     def _read_randoms(self) -> Points:
-        reader = Reader(self.options.randoms, self.options, randoms=True)
-        randoms = reader.read(self.distances, None)
-        if len(randoms) < 10 * _FEWEST:
+        options = self.options
+        if options.where:  # only a catalogue that has been read knows its units
+            self.reader.read(self.distances, None)
+            self.reader.counts.subtract(dict(self.reader.counts))
+        reader = Reader(options.randoms, options, randoms=True)
+        randoms = reader.read(self.distances, None, galaxies=self.reader)
+        if len(randoms) < 10 * FEWEST:
             raise InputError(
                 f"{reader.source} has too few points: {summary(reader.counts, len(randoms))}."
                 " Give ten or more for each object, within z_range."
             )
-        self._check_depth(randoms, reader.source)
         return randoms
 
-    def _check_depth(self, points: Points, source: str) -> None:
-        (low, high), near, far = self.span, points.s.min(), points.s.max()
-        if high - far > 0.2 * (high - low) or near**3 - low**3 > 0.2 * (high**3 - low**3):
-            z = self.distances.redshift(np.array([near, far]))
-            raise InputError(
-                f"{source} does not fill z_range: it runs only from z = {z[0]:.4g} to {z[1]:.4g}."
-                " Narrow z_range."
-            )
+    @property
+    def parts(self) -> Sequence["Sample"]:
+        return [self]
 
-    def _mask(self, points: Points) -> Array | float:
-        known = self.footprint
-        return known.completeness(points.direction) if isinstance(known, Cuts) else 1.0
+    def joined(self, parts: Sequence[Points]) -> Points:
+        return parts[0]
 
-    def _smooth(self, points: Points) -> Array:
-        return self.profile(points.s) * self._mask(points)
-
-    def _fit_profile(self, galaxies: Points, randoms: Points | None) -> Profile:
-        per_steradian = len(galaxies) / self.footprint.area
-        if galaxies.nbar is None:
-            points, terms = (
-                (randoms, SMOOTH_TERMS) if randoms else (galaxies, self.options.radial_modes)
-            )
-            return Profile.of_counts(points.s, points.weight, self.span, terms, per_steradian)
-        terms = max(SMOOTH_TERMS, self.options.radial_modes)
-        profile = Profile.of_values(
-            galaxies.s, galaxies.nbar / self._mask(galaxies), self.span, terms
-        )
-        if not 0.4 < (ratio := profile.cumulative()[1][-1] / per_steradian) < 2.5:
-            warn(
-                f"{self.name}: the nbar column implies {ratio:.2g} times as many objects as there"
-                " are. It must be the mean density in (h/Mpc)³. Without it, n̄ is fitted."
-            )
-        return profile
-
-    def with_density(self, points: Points) -> Points:
-        """With n̄, from their own column if the galaxies have one too."""
-        if self._excess is None:
-            return replace(points, nbar=self._smooth(points))
-        if points.nbar is not None:
-            return points
-        excess = self._excess[self.neighbours.nearest(points, 1)[:, 0]]
-        return replace(points, nbar=self._smooth(points) * excess)
-
-    def _adopt(self, randoms: Points) -> Points:
-        if len(randoms) < 5 * len(self.galaxies):
-            warn(
-                f"{self.name}: randoms has only {len(randoms) / len(self.galaxies):.1f} points for"
-                " each object, which adds to the noise. Give ten or more."
-            )
-        if randoms.nbar is not None and self._excess is None:
-            warn(f"{self.name}: only the randoms have a column nbar. It is not used: n̄ is fitted.")
-        elif randoms.nbar is not None and self._excess is not None:
-            ratio = np.median(randoms.nbar / self._smooth(randoms)) / np.median(self._excess)
-            if not 0.75 < ratio < 1.33:
+    def read_mock(self, source: Any) -> Points:
+        reader, covariance = Reader(source, self.options, h=self.distances.h), self.covariance
+        if covariance is not None and reader.row_count() != len(covariance):
+            if not reader.columns.has(f"{self.indicator}_error"):
                 raise InputError(
-                    f"{self.name}: nbar of the randoms is {ratio:.3g} times that of the catalogue."
-                    " Both must be the objects' mean density. Drop the randoms' column."
+                    f"{reader.source} has other rows than the covariance, so as a mock it needs"
+                    f" the column {self.indicator}_error."
                 )
-        return self.with_density(randoms)
+            covariance = None
+        return self.with_density(self._read(reader, covariance))
 
-    def _make_randoms(self) -> Points:
-        assert isinstance(self.footprint, Cuts)
-        count, rng = _random_count(len(self.galaxies)), self.rng(0)
-        what = f"The {count} randoms of the {self.name} sample"
-        memory.require(_BYTES_PER_RANDOM * count, what, "Give it more, or give fewer as randoms.")
-        drawn = Points(
-            self.footprint.draw(count, rng), self.profile.draw(count, rng), np.ones(count)
-        )
-        drawn = self.with_density(drawn[np.asarray(self._mask(drawn)) > 0])
-        # Weights make them follow an nbar column wherever the polynomial does not.
-        return replace(drawn, weight=drawn.nbar / self._smooth(drawn))
+    def density_at(self, points: Points) -> Array:
+        """This survey's n̄ at any places, within it or not."""
+        inside = (points.s >= self.span[0]) & (points.s <= self.span[1])
+        if isinstance(self.footprint, Coverage):
+            inside &= self.footprint.completeness(points.direction) > 0
+        return inside * np.asarray(self.with_density(replace(points, nbar=None)).nbar)
 
     @property
     def is_smooth(self) -> bool:
-        """Whether its selection is exactly the profile times the footprint."""
-        return isinstance(self.footprint, Cuts) and self._excess is None
+        """Whether its selection is exactly the profile times the footprint's factor."""
+        return not isinstance(self.footprint, Coverage) and self._expected.excess is None
 
-    @cached_property
-    def randoms_with_errors(self) -> Points:
-        """Enough for the momentum's window. Each has the distance error of a galaxy near it."""
-        randoms = self.randoms[:: len(self.randoms) // 1_000_000 + 1]
-        rows = self.neighbours.one(randoms, self.rng(1))
-        return replace(randoms, error=self.galaxies[rows].error)
+    def errors_near(self, points: Points, rng: np.random.Generator) -> Array:
+        """For each, the distance error of a galaxy near it."""
+        return np.asarray(self.galaxies.error)[self.neighbours.one(points, rng)]
 
     def gamma(self, s: Array) -> Array:
-        """The measured density is δ − γ (1 + δ) u."""
         s = np.clip(s, max(self.span[0], 0.02 * self.span[1]), self.span[1])
         return 2 / s + (self.profile.slope(s) if self.options.selection == "flux" else 0)
 
-
-def summary(counts: dict[str, int], kept: int) -> str:
-    lost = [f"{count} {reason}" for reason, count in counts.items() if count and reason != "read"]
-    return "; ".join([f"{kept} kept of {counts['read']} rows", *lost])
+    def report(self) -> list[str]:
+        roles = "; ".join(f"{role}: {how}" for role, how in self.reader.columns.used.items())
+        lines = [f"{self.name}: {summary(self.counts, len(self.galaxies))}.", f"  {roles}."]
+        if self.indicator:
+            unit = {"eta": "dex", "velocity": "km/s"}.get(self.indicator, "mag")
+            lines.append(
+                f"  The median error is {np.median(np.asarray(self.galaxies.error)):.3g} {unit},"
+                f" or {np.median(self.errors(self.galaxies)):.3g} Mpc/h in velocity."
+            )
+        return lines

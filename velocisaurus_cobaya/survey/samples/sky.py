@@ -8,6 +8,8 @@ import numpy as np
 from ...core.background import LIGHT_SPEED, Background
 from ...core.types import Array
 
+MODULI = ("mu", "distance")
+USUAL_H = 0.7  # for distances with no H0 in fiducial. A free zero point undoes it.
 _SUN_SPEED, _SUN_APEX = 369.82, (264.021, 48.253)  # km/s, and Galactic degrees
 
 
@@ -53,6 +55,7 @@ class Distances:
 
     def __init__(self, background: Background, z_range: tuple[float, float]) -> None:
         self.background, self.z_range = background, z_range
+        self.h = background.h or USUAL_H
         self._z = np.linspace(0, z_range[1], 4096)
         self._s = background.distance(self._z)
         self.low, self.high = self.distance(np.array(z_range)).tolist()
@@ -65,7 +68,7 @@ class Distances:
 
     def zero_point(self, indicator: str, s: Array) -> Array:
         """τ: the response of u to the zero point."""
-        if indicator != "mu":
+        if indicator not in MODULI:
             return s
         return s / (1 - self.background.aH(self.redshift(s)) * s / LIGHT_SPEED)
 
@@ -73,11 +76,11 @@ class Distances:
         """What takes an indicator, or its error, to u in Mpc/h."""
         if indicator == "velocity":
             return 1 / self.background.aH(self.redshift(s))
-        return np.log(10) / (5 if indicator == "mu" else 1) * self.zero_point(indicator, s)
+        return np.log(10) / (5 if indicator in MODULI else 1) * self.zero_point(indicator, s)
 
     def motion(self, indicator: str, value: Array, s: Array) -> Array:
-        """u. With no H0, distance moduli get h = 0.7, which a free zero point undoes."""
-        if indicator == "mu":
+        """u. A luminosity distance is given here, and to `scale`, as its modulus."""
+        if indicator in MODULI:
             luminosity = (1 + self.redshift(s)) * self.background.transverse(s)
-            value = 5 * np.log10(luminosity / (self.background.h or 0.7)) + 25 - value
+            value = 5 * np.log10(luminosity / self.h) + 25 - value
         return value * self.scale(indicator, s)

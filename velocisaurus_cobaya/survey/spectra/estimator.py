@@ -129,7 +129,7 @@ class Estimator:
         field = fields.get(0)
         ells = [ell for ell in self._ells(0, statistics) if (field, ell) not in self._randoms]
         if field and ells:
-            charges = list(field.random_weights * field.modes(field.randoms.s).T)
+            charges = list(field.random_weights * field.modes(field.randoms).T)
             found = self._transforms(field.randoms, charges, ells)
             self._randoms |= {(field, ell): part for ell, part in zip(ells, found, strict=True)}
 

@@ -48,13 +48,15 @@ class Blocks(NamedTuple):
         gather = sparse.csc_array((w, cell, np.arange(len(w) + 1)))
         weight = gather @ np.ones(len(w))
 
-        tau = field.modes(s)
-        tau = tau @ np.linalg.inv(np.linalg.cholesky(tau.T @ (w[:, None] * tau))).T
+        tau = field.modes(field.randoms)
+        tau = tau / np.sqrt(w @ tau**2 + 1e-300)
+        sizes, axes = np.linalg.eigh(tau.T @ (w[:, None] * tau))
+        tau = tau @ (axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
         noisy = field.noise()[:, None] * tau
         return cls(
             side,
             gather @ x / weight[:, None],
-            gather @ field.sample.gamma(s) / weight,
+            gather @ field.sample.gamma_at(field.randoms) / weight,
             weight,
             gather @ tau,
             gather @ noisy,

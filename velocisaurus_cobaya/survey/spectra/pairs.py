@@ -62,7 +62,7 @@ def pair_sums(
     """4πr² Q(r) for each term, of shape (ℓ, r), from `count` rays."""
     rows, rays = _rays(a, count)
     start, s1 = a.randoms[rows].positions.T.copy(), a.randoms.s[rows]
-    m1, gamma1 = (start * rays).sum(axis=0) / s1, a.sample.gamma(s1)
+    m1, gamma1 = (start * rays).sum(axis=0) / s1, a.sample.gamma_at(a.randoms[rows])
     # A ray must not find the point that it starts from.
     own = np.zeros(count)
     if a.sample is b.sample:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import spherical_jn
-from tqdm import tqdm
 
 from ...core import memory
 from ...core.harmonics import MULTIPOLES, bin_kernel, phase
 from ...core.nodes import K_MAX, K_MIN
+from ...core.progress import progress as shown
 from ...core.statistics import ALIASES
 from ...core.types import Array
 from .charges import Weighting
@@ -75,16 +75,13 @@ def make_window(
     offset = {}
     cells = {order: Blocks.of(field, CELLS) for order, field in fields.items()}
     pairs = sorted({MULTIPOLES[name].fields for name in statistics})
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(
-        desc="Window", total=2.001 * len(pairs), disable=not progress, bar_format=layout
-    ) as bar:
+    with shown("Window", 2.001 * len(pairs), progress) as advance:
         for a, b in pairs:
             rows = [i for i, name in enumerate(statistics) if MULTIPOLES[name].fields == (a, b)]
             ells = [MULTIPOLES[statistics[row]].ell for row in rows]
             kernels = np.array([bin_kernel(ell, edges, r) for ell in ells]) * r_step
-            direct = pair_sums((a, b), fields[a], fields[b], ells, r, RAYS, bar.update)
-            removed = fitted_out((a, b), (cells[a], cells[b]), ells, edges, reach, bar.update)
+            direct = pair_sums((a, b), fields[a], fields[b], ells, r, RAYS, advance)
+            removed = fitted_out((a, b), (cells[a], cells[b]), ells, edges, reach, advance)
             for (name, n), sums in direct.items():
                 part = (kernels * sums[:, None]) @ _integrals(n, r, k)
                 if (name, n) in removed.terms:

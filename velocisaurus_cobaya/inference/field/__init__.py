@@ -1,0 +1,1 @@
+"""Cells → ln L, its profile in f, and its Fisher matrix."""

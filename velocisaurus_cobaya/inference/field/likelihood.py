@@ -1,0 +1,195 @@
+"""The Gaussian likelihood of the cells, with the columns of T fitted out under flat priors.
+
+    Π = C⁻¹ − C⁻¹T (TᵀC⁻¹T)⁻¹ TᵀC⁻¹        −2 ln L = yᵀΠy + ln det C + ln det TᵀC⁻¹T
+
+With z = Πy, the gradient is ½ (zᵀC_a z − tr ΠC_a), and ½ (C_a z)ᵀ Π (C_b z) serves as the Hessian.
+Its expectation, ½ tr(ΠC_aΠC_b), is the Fisher matrix.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...core import checks, memory
+from ...core.errors import InputError
+from ...core.types import Array
+from ...io.cells import Cells
+from .covariance import FieldCovariance, Signal, Term, Values
+from .parameters import parameters
+from .profile import Profile, Slopes
+
+
+def orthonormal(columns: Array) -> Array:
+    """A basis of their span, with no null columns."""
+    if not columns.size:
+        return columns
+    return linalg.orth(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300), 1e-7)
+
+
+class Solution(NamedTuple):
+    lnl: float  # with no priors
+    chi2: float
+    z: Array  # Πy
+    factor: Array  # of C
+    absorbed: Array  # W, where Π = C⁻¹ − WWᵀ
+
+    def projector(self) -> Array:
+        """Π. This uses up the factor."""
+        invert = linalg.lapack.get_lapack_funcs("potri", (self.factor,))
+        lower = invert(self.factor, lower=True, overwrite_c=True)[0]
+        if self.absorbed.size:
+            update = linalg.blas.get_blas_funcs("syrk", (lower,))
+            lower = update(-1, self.absorbed, 1, lower, lower=True, overwrite_c=True)
+        whole = np.add(lower, lower.T, dtype=np.float32, order="C")
+        np.einsum("ii->i", whole)[:] /= 2
+        return whole
+
+
+class Fisher(NamedTuple):
+    """Priors included."""
+
+    names: list[str]
+    matrix: Array
+
+    @property
+    def covariance(self) -> Array:
+        unit = 1 / np.sqrt(np.maximum(self.matrix.diagonal(), 1e-30))
+        scaled = self.matrix * np.outer(unit, unit) + 1e-12 * np.eye(len(unit))
+        return np.linalg.inv(scaled) * np.outer(unit, unit)
+
+    def error(self, name: str = "fz") -> float:
+        """With all the others marginalized."""
+        return float(np.sqrt(self.covariance.diagonal()[self.names.index(name)]))
+
+
+class FieldFit:
+    """ln L of a survey's cells, and its profile in f.
+
+    cells: from `Survey.cells`, or `Cells.read`.
+    signal: a `BlobCovariance` of the linear spectrum.
+    density: whether to fit the filters too. By default, if there are any.
+    priors: {name: {loc, scale}} laid over the defaults. A plain number fixes one.
+    like: another fit, whose matrices serve again if it has the same filters and signal.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        signal: Signal,
+        density: bool | None = None,
+        priors: Any = None,
+        like: "FieldFit | None" = None,
+    ) -> None:
+        if density is not None and checks.flag("density", density) and not cells.density:
+            raise InputError(
+                f"density is true, and the cells have none: {cells.no_density}. Or set it to false."
+            )
+        self.cells, self.signal, self.sigma8 = cells, signal, signal.sigma8
+        velocity, filters = cells.velocity, None if density is False else cells.density
+        self.parameters = parameters(velocity.part_names.tolist(), bool(filters), priors)
+        shared = like.covariance.among_filters if like and like.signal is signal else None
+        self.covariance = FieldCovariance(velocity, filters, signal, shared)
+        groups: list[Any] = [filters, velocity] if filters else [velocity]
+        self._basis = linalg.block_diag(*(orthonormal(group.fitted_out) for group in groups))
+        self.data = np.append(filters.delta if filters else [], velocity.u)
+        self._y = self.data - self._basis @ (self._basis.T @ self.data)
+        self.freedom = len(self.data) - self._basis.shape[1]
+        if len(velocity.u) <= orthonormal(velocity.fitted_out).shape[1]:
+            raise InputError(
+                f"Nothing is left of the {len(velocity.u)} velocity cells once the zero points and"
+                " the bulk flow are fitted out. Lower cell_size or zero_point_terms."
+            )
+
+    @property
+    def has_density(self) -> bool:
+        return self.covariance.filters is not None
+
+    def values(self, fz: float, **given: float) -> dict[str, float]:
+        """Every parameter: those that are not given are at the centres of their priors."""
+        checks.choices("A parameter of this fit", given, self.parameters)
+        found = {"fz": checks.number("fz", fz, least=0)}
+        for name, p in self.parameters.items():
+            usual = float(np.clip(p.loc, p.low, p.high)) if p.scale else p.loc
+            found[name] = checks.number(name, given.get(name, usual), least=min(p.low, 0))
+            if found[name] > p.high:
+                raise InputError(f"{name} must be at most {p.high:g}, not {found[name]:g}.")
+        return found
+
+    def _solve(self, matrix: Array, precise: bool) -> Solution:
+        """Single precision serves the profile, unless the matrix is too near singular for it."""
+        for kind in (np.float32, np.float64)[precise:]:
+            work = matrix.T.astype(kind, order="F")
+            decompose, solve = linalg.lapack.get_lapack_funcs(("potrf", "potrs"), (work,))
+            factor, failed = decompose(work, lower=True, overwrite_a=True)
+            if not failed:
+                break
+        else:
+            raise InputError(
+                "The field's covariance is singular, as the cells have almost no noise. Leave"
+                " variance_cell and s00 free, or raise cell_size."
+            )
+        solved = solve(factor, np.column_stack([self._y, self._basis]), lower=True)[0].astype(float)
+        z, absorbed = solved[:, 0], solved[:, 1:]
+        determinant = 2 * np.log(factor.diagonal().astype(float)).sum()
+        if absorbed.size:
+            small = np.linalg.cholesky(self._basis.T @ absorbed)
+            absorbed = absorbed @ np.linalg.inv(small).T
+            z = z - absorbed @ (absorbed.T @ self._y)
+            determinant += 2 * np.log(small.diagonal()).sum()
+        chi2 = float(self._y @ z)
+        return Solution(-(chi2 + float(determinant)) / 2, chi2, z, factor, absorbed)
+
+    def solve(self, values: Values) -> Solution:
+        return self._solve(self.covariance(values)[0], precise=True)
+
+    def loglike(self, fz: float, **values: float) -> float:
+        """With no priors."""
+        return self.solve(self.values(fz, **values)).lnl
+
+    def chi2(self, fz: float, **values: float) -> float:
+        return self.solve(self.values(fz, **values)).chi2
+
+    def _times(self, terms: Sequence[Term], z: Array) -> Array:
+        total = np.zeros_like(z)
+        for term in terms:
+            term.add_product(total, z)
+        return total
+
+    def slopes(self, values: Values, names: Sequence[str]) -> Slopes:
+        matrix, terms = self.covariance(values)
+        solution = self._solve(matrix, precise=False)
+        del matrix
+        z, projector = solution.z.astype(np.float32), solution.projector()
+        products = np.array([self._times(terms[name], z) for name in names])
+        traces = [sum(term.trace_with(projector) for term in terms[name]) for name in names]
+        falls = products @ solution.z
+        hessian = (products @ projector).astype(float) @ products.T / 2
+        return Slopes(
+            solution.lnl, solution.chi2, (falls - traces) / 2, (hessian + hessian.T) / 2, -falls
+        )
+
+    def fisher(self, fz: float, **values: float) -> Fisher:
+        """Of f and of all that is not fixed. It does not depend on the data."""
+        names = ["fz", *(name for name, p in self.parameters.items() if p.scale)]
+        size = self.covariance.size
+        memory.require(8 * 4 * size**2, "The Fisher matrix", "Raise cell_size.")
+        matrix, terms = self.covariance(self.values(fz, **values))
+        projector = self._solve(matrix, precise=False).projector()
+        del matrix
+        fisher = np.zeros((len(names),) * 2)
+        for i, name in enumerate(names):
+            # Π C_a Π, from only the rows that C_a has.
+            product = self._times(terms[name], projector)
+            rows = np.flatnonzero(product.any(axis=1))
+            both = projector[rows].T @ product[rows]
+            for j in range(i + 1):
+                fisher[i, j] = fisher[j, i] = sum(t.trace_with(both) for t in terms[names[j]]) / 2
+        priors = [0.0, *(self.parameters[name].scale ** -2 for name in names[1:])]
+        return Fisher(names, fisher + np.diag(priors))
+
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile(self)

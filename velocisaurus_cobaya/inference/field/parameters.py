@@ -1,0 +1,82 @@
+"""The field likelihood's parameters and their priors. Lengths and velocities are in Mpc/h."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ...core import checks
+from ...core.errors import InputError
+
+
+class Parameter(NamedTuple):
+    """With a Gaussian prior, within bounds that keep the covariance positive definite."""
+
+    loc: float
+    scale: float  # 0 if it is fixed
+    low: float
+    high: float
+    label: str
+    advice: str  # if the fit takes it far out
+
+
+_INF = math.inf
+_ERRORS = "Check the distances' errors and their unit, `outliers`, and whether `parts` are needed"
+_SELECTION = "Check the density's footprint or randoms, or try more radial_modes or density: false"
+_SCALES = "Try a larger cell_size, and check the amplitude and units of linear_power"
+OF_VELOCITIES = {
+    "damping": Parameter(60, 25, 0, 200, r"D_u", _SCALES),
+    "variance_object": Parameter(4, 3, 0, _INF, r"\sigma^2_\mathrm{object}", _ERRORS),
+    "variance_cell": Parameter(0.5, 1, 0.01, _INF, r"\sigma^2_\mathrm{cell}", _ERRORS),
+    "variance_scale": Parameter(1, 0.3, 0.1, _INF, r"A_\sigma", _ERRORS),
+}
+OF_DENSITY = {
+    "b1": Parameter(1.5, 10, 0, _INF, "b_1", _SELECTION),
+    "b1_slope": Parameter(0, 1, -_INF, _INF, "b_1'", _SELECTION),
+    "c0": Parameter(0, 30, -_INF, _INF, "c_0", _SCALES),
+    "c2": Parameter(0, 30, -_INF, _INF, "c_2", _SCALES),
+    "shot_scale": Parameter(1, 0.5, 0.1, _INF, r"A_\mathrm{shot}", _SELECTION),
+    "s00": Parameter(500, 1000, 0, _INF, "s_{00}", _SELECTION),
+}
+
+
+def scale_name(part: str) -> str:
+    """Of the factor on the variance of one part's errors."""
+    return "variance_scale" + ("_" + re.sub(r"[^0-9A-Za-z]", "_", part) if part else "")
+
+
+def _laid_over(option: str, default: Parameter, given: Any) -> Parameter:
+    if isinstance(given, Mapping):
+        known = checks.mapping(option, given, ("loc", "scale", "dist"))
+        checks.choice(f"{option}: dist", known.get("dist", "norm"), ("norm",))
+        loc = checks.number(f"{option}: loc", known.get("loc", default.loc))
+        usual = default.scale or math.nan
+        scale = checks.number(f"{option}: scale", known.get("scale", usual), least=0)
+    else:
+        loc, scale = checks.number(option, given), 0.0
+    low = default.low if scale or default.low < 0 else 0
+    if not scale and not low <= loc <= default.high:
+        raise InputError(
+            f"{option} is fixed at {loc:g}, outside its range, {low:g} to {default.high:g}."
+        )
+    return default._replace(loc=loc, scale=scale)
+
+
+def parameters(parts: Sequence[str], density: bool, priors: Any = None) -> dict[str, Parameter]:
+    """All but f, with the option `priors` laid over them. `variance_scale` sets every part's."""
+    own = [scale_name(part) for part in parts]
+    every = OF_VELOCITIES | OF_DENSITY
+    if isinstance(priors, Mapping) and "fz" in priors:
+        raise InputError("priors: fz is sampled. Give its prior under the run's params.")
+    given = checks.mapping("priors", priors or {}, list(dict.fromkeys([*every, *own])))
+    given = {name: value for name, value in given.items() if value is not None}
+    every |= {n: _laid_over(f"priors: {n}", p, given[n]) for n, p in every.items() if n in given}
+    found = {name: every[name] for name in OF_VELOCITIES if name != "variance_scale"}
+    for name in own:
+        found[name] = every["variance_scale"]
+        if name != "variance_scale":
+            part = name.removeprefix("variance_scale_").replace("_", r"\_")
+            found[name] = found[name]._replace(label=rf"A_\sigma^\mathrm{{{part}}}")
+        if name in given:
+            found[name] = _laid_over(f"priors: {name}", found[name], given[name])
+    return found | {name: every[name] for name in OF_DENSITY if density}

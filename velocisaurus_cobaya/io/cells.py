@@ -1,0 +1,151 @@
+"""cells.npz: a survey's velocity cells and density filters, which the field likelihood fits."""
+
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..core.errors import InputError
+from ..core.types import Array
+from . import files
+
+FORMAT = 1
+_LARGEST = 4e9  # bytes, unpacked
+
+
+class Blobs(NamedTuple):
+    """Gaussian blobs, in Mpc/h and equatorial axes."""
+
+    centre: Array  # (blobs, 3)
+    variance: Array  # along each axis
+    direction: Array  # (blobs, 3): the mean line of sight
+
+    def rows(self, chosen: Any) -> "Blobs":
+        return Blobs(*(values[chosen] for values in self))
+
+
+class Mode(NamedTuple):
+    """What is fitted out of the velocities: a part's τ P_order(s), or one axis of a bulk flow."""
+
+    part: str
+    order: int  # or −1, −2 and −3 for the Galactic x, y and z
+    hubble: float = 0.0  # the H0 that a zero point of 0 means, for distances that imply one
+
+
+BULK_FLOW = [Mode("", -axis) for axis in (1, 2, 3)]
+
+
+@dataclass(frozen=True)
+class Velocities:
+    """A piece is the objects of one part in one cell."""
+
+    blobs: Blobs
+    u: Array  # Σ B u
+    squares: Array  # Σ B²
+    piece_cell: Array
+    piece_part: Array
+    piece_noise: Array  # B E Bᵀ: (pieces,) if the errors are independent, or else a matrix
+    part_names: Array  # [""] for a sample with no parts
+    objects: Array  # in each part
+    fitted_out: Array  # (cells, modes)
+    modes: list[Mode]
+    size: float
+
+
+@dataclass(frozen=True)
+class Filters:
+    blobs: Blobs
+    delta: Array
+    gamma: Array
+    tilt: Array  # t, on which b1_slope acts
+    shot_noise: sparse.csr_array  # its upper triangle
+    fitted_out: Array  # (filters, modes)
+
+
+def _packed(prefix: str, group: Any) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for item in fields(group):
+        value, name = getattr(group, item.name), prefix + item.name
+        if isinstance(value, Blobs):
+            arrays |= {prefix + key: part for key, part in value._asdict().items()}
+        elif sparse.issparse(value):
+            arrays |= {
+                f"{name}_{key}": getattr(value, key) for key in ("data", "indices", "indptr")
+            }
+        elif item.name == "modes":
+            arrays |= {f"mode_{key}": [getattr(m, key) for m in value] for key in Mode._fields}
+        else:
+            arrays[name] = value
+    return arrays
+
+
+def _unpacked(prefix: str, kind: Any, arrays: dict[str, Array]) -> Any:
+    values: dict[str, Any] = {"blobs": Blobs(*(arrays[prefix + key] for key in Blobs._fields))}
+    count = len(values["blobs"].centre)
+    for name in (item.name for item in fields(kind)[1:]):
+        if name == "shot_noise":
+            parts = tuple(arrays[f"{prefix}{name}_{key}"] for key in ("data", "indices", "indptr"))
+            values[name] = sparse.csr_array(parts, shape=(count, count))
+        elif name == "modes":
+            columns = (arrays[f"mode_{key}"].tolist() for key in Mode._fields)
+            values[name] = [Mode(*mode) for mode in zip(*columns, strict=True)]
+        else:
+            values[name] = arrays[prefix + name][()]
+    own = [values[name] for name in ("fitted_out", "u", "delta") if name in values]
+    if any(len(array) != count for array in (*own, *values["blobs"])):
+        raise ValueError("its arrays differ in length")
+    return kind(**values)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A survey as the field likelihood takes it."""
+
+    velocity: Velocities
+    density: Filters | None
+    z: float  # the effective redshift
+    aH: float  # km/s per Mpc/h there
+    no_density: str = ""  # why there is none
+    true_fz: float = np.nan  # of a made mock
+
+    def __len__(self) -> int:
+        return len(self.velocity.u) + (len(self.density.delta) if self.density else 0)
+
+    def write(self, path: Path) -> None:
+        arrays = {item.name: getattr(self, item.name) for item in fields(self)[2:]}
+        arrays |= _packed("cell_", self.velocity)
+        arrays |= _packed("filter_", self.density) if self.density else {}
+        with files.writing(path) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, format_version=FORMAT, **arrays)
+
+    @classmethod
+    def read(cls, name: Any, option: str = "data") -> "Cells":
+        path = files.locate(option, name)
+        try:
+            with np.load(path) as stored:
+                if sum(item.file_size for item in stored.zip.infolist()) > _LARGEST:
+                    raise InputError(f"{option}: '{path}' is too large. Raise cell_size.")
+                if stored["format_version"] > FORMAT:
+                    raise InputError(
+                        f"{option}: '{path}' was written by a newer velocisaurus-cobaya. Upgrade it."
+                    )
+                arrays = dict(stored)
+            numbers = (a for key, a in arrays.items() if a.dtype.kind == "f" and key != "true_fz")
+            if not all(np.isfinite(array).all() for array in numbers):
+                raise ValueError("it holds NaN")
+            return cls(
+                _unpacked("cell_", Velocities, arrays),
+                _unpacked("filter_", Filters, arrays) if "filter_delta" in arrays else None,
+                *(arrays[item.name].item() for item in fields(cls)[2:]),
+            )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(
+                f"{option}: '{path}' is damaged, or is not a file of cells. `velocisaurus-cobaya"
+                " survey` writes one, as cells.npz, with `field` among its methods."
+            ) from None

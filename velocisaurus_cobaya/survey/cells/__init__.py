@@ -1,0 +1,1 @@
+"""Samples → velocity cells and density filters."""

@@ -1,0 +1,200 @@
+"""Which column of a catalogue has which role, and its values in our units."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.types import Array
+from ...io import quantities, units
+from ...io.catalogues import Catalogue, Column
+from .options import ROLES, Layout
+
+_ANGLES = ("ra", "dec", "l", "b")
+# The unit of each role that has one. Its error has the same.
+UNITS = dict.fromkeys(_ANGLES, "deg") | {
+    "cz": "km/s",
+    "velocity": "km/s",
+    "distance": "Mpc",
+    "mu": "mag",
+}
+# VizieR's names, which serve where no column is named as the role.
+_USUAL = {
+    "ra": ("raj2000", "_raj2000", "ra_icrs", "radeg"),
+    "dec": ("dej2000", "_dej2000", "de_icrs", "dedeg", "decj2000"),
+    "l": ("glon", "_glon"),
+    "b": ("glat", "_glat"),
+}
+_USUAL_FIELDS = {"ra": ["rah", "ram", "ras"], "dec": ["de_", "ded", "dem", "des"]}
+
+
+def open_table(option: str, source: Any, *layouts: Layout) -> Catalogue:
+    named = [name for layout in layouts for name, _ in layout.columns.values()]
+    named += [name for layout in layouts for names in layout.fields.values() for name in names]
+    return Catalogue.open(source, [*ROLES, *named, *sum(_USUAL.values(), ())], option)
+
+
+class Columns:
+    """`optional` roles are looked for as `layout` says only if the table has such a column.
+
+    `h` turns Mpc/h into Mpc. `used` says, for the log, what took each role that was read.
+    """
+
+    def __init__(
+        self, source: str, table: Catalogue, layout: Layout, optional: frozenset[str], h: float
+    ) -> None:
+        self.source, self.table, self._layout = source, table, layout
+        self._optional, self._h = optional, h
+        self._cells: dict[str, tuple[Array, Array]] = {}
+        self._roles: dict[str, str] = {}  # by the key of each column that was read
+        self.used: dict[str, str] = {}
+        self.rows = 0
+
+    def named(self, name: str, why: str) -> Column:
+        if column := self.table.find(name):
+            return column
+        hint = f" For a constant, write {name}.0." * (name.isdigit() and why.endswith("_error"))
+        raise InputError(f"{self.source} has no column {name}, {why}. {self.table.listing}.{hint}")
+
+    def find(self, role: str) -> Column | None:
+        own = self.table.find(role)
+        if role not in self._layout.columns:
+            return own or next(filter(None, map(self.table.find, _USUAL.get(role, ()))), None)
+        name = self._layout.columns[role][0]
+        if role in self._optional:
+            return own if own or (self.table.named and name.isdigit()) else self.table.find(name)
+        return self.named(name, f"which `columns` gives for {role}")
+
+    def _fields(self, role: str) -> list[Column]:
+        """Of an angle that is written as [sign,] whole units, minutes and seconds."""
+        if role in self._layout.fields and role not in self._optional:
+            why = f"which `columns` gives for {role}"
+            return [self.named(name, why) for name in self._layout.fields[role]]
+        names = (
+            [] if self.find(role) else self._layout.fields.get(role, _USUAL_FIELDS.get(role, []))
+        )
+        found = [column for name in names if (column := self.table.find(name))]
+        return found if len(found) == len(names) else []
+
+    def has(self, role: str) -> bool:
+        return role in self._layout.constants or bool(self._fields(role) or self.find(role))
+
+    def one_of(self, ways: tuple[tuple[str, ...], ...], rival: bool = False) -> tuple[str, ...]:
+        """The roles in which something is given. Those that `columns` names come first."""
+        present = [way for way in ways if all(map(self.has, way))]
+        chosen = [way for way in ways if self._layout.roles & set(way)]
+        found = [way for way in present if way in chosen]
+        if not found and not (self._layout.roles - self._optional) & set(sum(chosen, ())):
+            found = [way for way in present if way[0] != "distance"] or present
+        names = ", or ".join(" and ".join(way) for way in ways)
+        if not found:
+            raise InputError(
+                f"{self.source} needs the columns {names}. {self.table.listing}: say which they"
+                " are in `columns`, by name or by number from 1."
+            )
+        if len(found) > 1 and (rival or len(chosen) > 1):
+            raise InputError(f"{self.source} has more than one of {names}. Name one in `columns`.")
+        return found[0]
+
+    def cells(self, column: Column) -> tuple[Array, Array]:
+        """Its numbers and its words."""
+        if column.key not in self._cells:
+            self._cells[column.key] = values, _ = column.cells()
+            if values.ndim != 1 or len(values) != (self.rows or len(values)):
+                raise InputError(f"{column.label} does not hold one value for each object.")
+            self.rows = len(values)
+        return self._cells[column.key]
+
+    def numbers(self, column: Column, rows: Array, cure: str = "") -> Array:
+        """Text is an error only in `rows`."""
+        values, words = self.cells(column)
+        self._refuse_text(column, rows & (words != ""), "number", cure)
+        return values
+
+    def _refuse_text(self, column: Column, bad: Array, kind: str, cure: str = "") -> None:
+        if bad.any():
+            raise InputError(
+                f"{column.label} holds text: row {bad.argmax() + 1} has"
+                f" {str(self.cells(column)[1][bad.argmax()])[:40]!r}, which is not a {kind}. "
+                + (cure or "Leave a missing value blank, and use no thousands separators or units.")
+            )
+
+    def _claim(self, role: str, column: Column) -> None:
+        if (other := self._roles.setdefault(column.key, role)) != role:
+            hint = " For a constant error, write a number with a decimal point." * (
+                "_error" in role + other
+            )
+            raise InputError(
+                f"{column.label} has two roles, both {other} and {role}. Check `columns`.{hint}"
+            )
+
+    def unit(self, role: str) -> Any:
+        """What `units` or the file states. An error that has none has its value's."""
+        column = None if role in self._layout.constants else self.find(role)
+        if role in self._layout.units:
+            return self._layout.units[role]
+        base = role.removesuffix("_error")
+        stated = quantities.parse_unit(column.unit) if column else None
+        if stated is not None or base == role:
+            return stated
+        return self.unit(base) if self.find(base) else self._layout.units.get(base)
+
+    def factor(self, role: str, unit: Any = None) -> float:
+        """From the column as written to our unit, sign included."""
+        unit, target = unit or self.unit(role), UNITS.get(role.removesuffix("_error"))
+        sign = self._layout.columns.get(role, ("", 1.0))[1]
+        if unit is None or role in ("weight", "nbar"):
+            return sign
+        if role == "distance_error" and str(unit) == "%":
+            return 0.01
+        if target == "Mpc" and unit is quantities.PER_H:
+            return sign / self._h
+        if (found := target and quantities.factor(unit, target)) is None:
+            wanted = f"be in {target}" if target else "have no unit"
+            raise InputError(
+                f"{role} of {self.source} is stated to be in {unit}, and should {wanted}. Check its"
+                f" role in `columns`{', which may be cz' * (role == 'z')}, or correct it by `units`."
+            )
+        return sign * float(found)
+
+    def written(self, role: str, rows: Array) -> Array | None:
+        """A role's numbers as the file has them."""
+        unit = self.unit(role) or UNITS.get(role.removesuffix("_error"), "")
+        if role in self._layout.constants:
+            self.used[role] = f"the constant {self._layout.constants[role]:g} {unit}".strip()
+            return np.full(self.rows, self._layout.constants[role])
+        if (column := self.find(role)) is None:
+            return None
+        self._claim(role, column)
+        if role == "nbar":
+            units.check_h_units(column.unit, f"nbar of {self.source}")
+        self.used[role] = f"column {column.key}" + f" in {unit}" * (unit != "")
+        return self.numbers(column, rows)
+
+    def angle(self, role: str, rows: Array, unit: Any = None) -> tuple[Array, bool]:
+        """Degrees, and whether the unit was only assumed. `unit` serves if none is stated."""
+        if parts := self._fields(role):
+            return self._joined_angle(role, parts, rows), False
+        column = self.find(role)
+        assert column is not None
+        self._claim(role, column)
+        (values, words), unit = self.cells(column), self.unit(role) or unit
+        degrees = values * self.factor(role, unit)
+        if (text := rows & (words != "")).any():
+            sign = np.sign(self.factor(role, unit))
+            degrees[text] = sign * quantities.sexagesimal(words[text], unit, hours=role == "ra")
+            self._refuse_text(column, text & np.isnan(degrees), "number or an angle")
+        how = "sexagesimal" if text.any() else f"in {unit or 'deg'}"
+        self.used[role] = f"column {column.key} {how}"
+        return degrees, unit is None and not text.any()
+
+    def _joined_angle(self, role: str, parts: list[Column], rows: Array) -> Array:
+        self.used[role] = f"columns {' '.join(part.key for part in parts)}"
+        negative = np.zeros(len(rows), dtype=bool)
+        if len(parts) == 4:  # a lone minus sign reads as a blank, and a plus sign as a word
+            words = self.cells(parts.pop(0))[1]
+            negative = (words != "+") if (words == "+").any() else np.asarray(words == "")
+        whole, *fractions = (self.numbers(part, rows) for part in parts)
+        size = np.abs(whole) + sum(x / 60**n for n, x in enumerate(fractions, 1))
+        unit = self._layout.units.get(role) or quantities.parse_unit("h" if role == "ra" else "d")
+        return np.where(negative | np.signbit(whole), -size, size) * self.factor(role, unit)

@@ -1,0 +1,292 @@
+"""A catalogue's rows as points: those that are wanted, and are measurements."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.background import LIGHT_SPEED
+from ...core.errors import InputError, warn
+from ...core.types import Array
+from ...io.catalogues import Catalogue
+from . import placeholders, sky, where
+from .columns import Columns, open_table
+from .options import ANGLES, DISTANCES, REDSHIFTS, ROLES, SampleOptions
+from .points import Link, Points
+
+# Why a row is left out, in the order of the log.
+WHERE, NO_PLACE, Z_RANGE, NO_DISTANCE, FOOTPRINT, PLACEHOLDER, IMPOSSIBLE, NO_WEIGHT = _REASONS = (
+    "cut by `where`",
+    "with a blank position or redshift",
+    "outside z_range",
+    "with a blank distance or error",
+    "outside the footprint",
+    "with a placeholder for a distance or error",
+    "with an impossible distance",
+    "with no weight or nbar",
+)
+# The range of each indicator, and a size from which a row of nines is no measurement.
+_POSSIBLE = {
+    "eta": (-3, 3, 9),
+    "mu": (10, 60, 9),
+    "velocity": (-LIGHT_SPEED, LIGHT_SPEED, 9999),
+    "distance": (1e-3, 1e6, 9999),
+}
+_PLACES = (*sum(ANGLES, ()), "z", "cz")
+_FEW = 0.1  # a fault in more of the rows than this is a slip, and stops the run
+
+
+class Reader:
+    """Reads one table once. `counts` then says what became of its rows, and `kept` which are used.
+
+    `source` is a file, a table, or a `Catalogue` that is already open.
+    """
+
+    def __init__(
+        self, source: Any, options: SampleOptions, randoms: bool = False, h: float = sky.USUAL_H
+    ) -> None:
+        self._options, self._randoms = options, randoms
+        self.option = f"{options.name}: {'randoms' if randoms else 'catalogue'}"
+        layout, optional = options.layout, options.inherited
+        if randoms:  # which need not have the catalogue's layout
+            layout = options.random_layout or layout
+            optional = frozenset(() if options.random_layout else ROLES)
+        if not isinstance(source, Catalogue):
+            source = open_table(self.option, source, layout)
+        self.source = f"{self.option} '{source.path}'"
+        self.columns = Columns(self.source, source, layout, optional, h)
+        self.counts: Counter[str] = Counter(dict.fromkeys(("read", *_REASONS), 0))
+        self.kept = self.wanted = np.ones(0, dtype=bool)
+
+    def indicator(self) -> str:
+        """With a covariance, no column of errors is needed."""
+        ways = tuple(way[: 1 + (self._options.covariance is None)] for way in DISTANCES)
+        return self.columns.one_of(ways, rival=True)[0]
+
+    def row_count(self) -> int:
+        self.columns.one_of(ANGLES)
+        first = self.columns.find(self.columns.one_of(REDSHIFTS)[0])
+        return len(self.columns.cells(first)[0]) if first else 0
+
+    def cut(self, kept: Array, passing: Array, reason: str) -> None:
+        """Narrow `kept` in place, and count those that it loses."""
+        self.counts[reason] += int(np.sum(kept & ~passing))
+        kept &= passing
+
+    def place_of(self, name: str) -> str | None:
+        """The role of an angle or a redshift that `where` names, by its column or as itself."""
+        column = self.columns.table.find(name)
+        for role in _PLACES:
+            if column and (own := self.columns.find(role)) and own.key == column.key:
+                return role
+        return name.casefold() if name.casefold() in _PLACES else None
+
+    def _passing(self, name: str, condition: where.Condition) -> Array:
+        columns, everywhere = self.columns, np.ones(self.columns.rows, dtype=bool)
+        column = columns.table.find(name) or (columns.find(name) if name in ROLES else None)
+        column = column or columns.named(name, "which `where` names")
+        if isinstance(condition, where.Range):
+            role = self.place_of(name)
+            if role in sum(ANGLES, ()) and (columns.cells(column)[1] != "").any():
+                return condition.passes(columns.angle(str(role), everywhere)[0])
+            values, words = columns.cells(column)
+            if np.isnan(values).all() or np.mean(words != "") > _FEW:
+                columns.numbers(column, everywhere, "For text, give `where` a word or a list.")
+            return condition.passes(values)
+        labels = where.labels(*columns.cells(column))
+        each = condition.each(labels)
+        if absent := [w for w, rows in zip(condition.words, each, strict=True) if not rows.any()]:
+            message = (
+                f"{self._options.name}: where: no row of {column.label} has {absent[0]!r}. It has"
+                f" {', '.join(map(repr, np.unique(labels)[:12].tolist()))}."
+            )
+            if len(absent) == len(each):
+                raise InputError(message)
+            warn(message)
+        return np.any(each, axis=0)
+
+    def _directions(self, kept: Array) -> Array:
+        roles = self.columns.one_of(ANGLES)
+        unit = self.columns.unit(roles[0])
+        longitude, assumed = self.columns.angle(roles[0], kept)
+        latitude = self.columns.angle(roles[1], kept)[0]
+        if str(unit) == "rad" and np.mean(np.abs(latitude[kept]) > 1.571) < _FEW:
+            latitude = self.columns.angle(roles[1], kept, unit)[0]
+        beyond = (np.abs(latitude) > 90) | (np.abs(longitude) > 720)
+        marked = placeholders.looks_like_one(latitude) | placeholders.looks_like_one(longitude)
+        blank = (beyond | (longitude < -360)) & marked
+        blank |= (longitude == latitude) & placeholders.too_common(longitude, kept)
+        known = kept & ~blank & np.isfinite(longitude + latitude)
+        self._check_angles(roles, longitude[known], latitude[known], assumed)
+        direction = sky.unit_vectors(np.where(known, longitude, np.nan), np.nan_to_num(latitude))
+        return direction @ sky.galactic_axes() if roles[0] == "l" else direction
+
+    def _check_angles(self, roles: tuple[str, ...], x: Array, y: Array, assumed: bool) -> None:
+        widest, highest = np.abs(x).max(initial=0), np.abs(y).max(initial=0)
+        what = f"{' and '.join(roles)} of {self.source}"
+        if highest > 90 or widest > 720:
+            raise InputError(
+                f"{what} reach {widest:.4g} and {highest:.4g}, which are no longitude and latitude"
+                " in degrees. Check that `columns` has not swapped them, and their `units`."
+            )
+        if not assumed or not len(x):
+            return
+        if widest < 6.2832 and highest < 3.1416:
+            raise InputError(
+                f"{what} stay below {widest:.3g} and {highest:.3g}, which looks like radians. Say"
+                f" which they are, as units: {{{roles[0]}: rad, {roles[1]}: rad}} or deg."
+            )
+        if roles[0] == "ra" and x.min() >= 0 and widest <= 24 and np.ptp(y) > 1.5 * np.ptp(x) > 9:
+            message = (
+                f"ra of {self.source} stays below {widest:.3g}, which looks like hours. Say which"
+                " it is, as units: {ra: hours} or deg."
+            )
+            footprint = self._options.footprint or {}
+            if self._options.randoms is None and not {"ra", "mask"} & set(footprint):
+                raise InputError(message)
+            warn(message)
+
+    def _redshifts(self, kept: Array) -> Array:
+        (role,) = self.columns.one_of(REDSHIFTS)
+        written = np.asarray(self.columns.written(role, kept))
+        values = written * self.columns.factor(role)
+        real = kept & np.isfinite(values) & ~placeholders.looks_like_one(written)
+        typical = np.median(values[real]) if real.any() else np.nan
+        if typical > 10 if role == "z" else typical < 10:
+            other = "cz, in km/s" if role == "z" else "z"
+            raise InputError(
+                f"{role} of {self.source} is typically {typical:.4g}, which looks like {other}."
+                f" Give that column the role {other.partition(',')[0]} in `columns`."
+            )
+        if typical > 3 * LIGHT_SPEED:
+            raise InputError(
+                f"cz of {self.source} is typically {typical:.4g}, which looks like m/s. If so, set"
+                " units: {cz: m/s}."
+            )
+        values[placeholders.too_common(written, kept)] = np.nan
+        return values if role == "z" else values / LIGHT_SPEED
+
+    def _as_galaxies(self, galaxies: "Reader", direction: Array, z: Array, kept: Array) -> None:
+        """Cut randoms by the galaxies' `where`, as far as they have the quantities."""
+        for name, condition in self._options.where.items():
+            role = galaxies.place_of(name)
+            if role and isinstance(condition, where.Range):
+                if role in ("z", "cz"):
+                    values = z * (LIGHT_SPEED if role == "cz" else 1)
+                else:
+                    axes = sky.galactic_axes().T if role in ANGLES[1] else np.eye(3)
+                    values = sky.angles(direction @ axes)[role in ("dec", "b")]
+                    if role in ("ra", "l") and condition.low < 0:
+                        values = (values + 180) % 360 - 180
+                in_words = "sexagesimal" in galaxies.columns.used.get(role, "")
+                passing = condition.passes(values / (in_words or galaxies.columns.factor(role)))
+            elif not name.isdigit() and self.columns.table.find(name):
+                passing = self._passing(name, condition)
+            else:
+                continue
+            self.cut(kept, passing | np.isnan(z + direction[:, 0]), WHERE)
+
+    def _refuse_any(self, bad: Array, role: str, values: Array, problem: str) -> None:
+        if bad.any():
+            raise InputError(
+                f"{role} of {self.source} is {problem} in {bad.sum()} rows, the first of them row"
+                f" {bad.argmax() + 1} with {values[bad][0]:.4g}. Check `columns` and `units`. If"
+                " that marks a missing value, leave it blank or cut those rows with `where`."
+            )
+
+    def _measurements(
+        self, indicator: str, kept: Array, covariance: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """The indicator and its error, and the slope of the first in the column as written."""
+        columns, role = self.columns, f"{indicator}_error"
+        written, slope = np.asarray(columns.written(indicator, kept)), columns.factor(indicator)
+        value = written * slope
+        if covariance is None:
+            stated = np.asarray(columns.written(role, kept))
+            error = stated * columns.factor(role) * (value if str(columns.unit(role)) == "%" else 1)
+        else:
+            columns.used[role] = "the covariance"
+            stated, error = np.ones(len(value)), np.abs(covariance.diagonal() * slope**2) ** 0.5
+        self.cut(kept, np.isfinite(value) & np.isfinite(error), NO_DISTANCE)
+        low, high, nines = _POSSIBLE[indicator]
+        possible = (value >= low) & (value <= high)
+        marked = placeholders.in_distances(written, stated, kept, possible, nines / abs(slope))
+        self.cut(kept, ~marked, PLACEHOLDER)
+        if np.sum(kept & ~possible) > _FEW * kept.sum():
+            self._refuse_any(kept & ~possible, indicator, value, f"outside {low:g} to {high:g}")
+        self.cut(kept, possible, IMPOSSIBLE)
+        self._refuse_any(kept & (error < 0), role, error, "negative")
+        if indicator == "velocity" and kept.any() and 0 < (rms := value[kept].std()) < 40:
+            warn(f"velocity of {self.source} has an rms of only {rms:.2g}. It must be in km/s.")
+        if indicator != "distance":
+            return value, error, np.full(len(value), slope)
+        value = np.where(kept, value, 1)  # it becomes a modulus
+        to_modulus = 5 / np.log(10) / value
+        return 5 * np.log10(value) + 25, error * to_modulus, slope * to_modulus
+
+    def _positive(self, role: str, kept: Array) -> Array | None:
+        if (written := self.columns.written(role, kept)) is None:
+            return None
+        values = written * self.columns.factor(role)
+        missing = ~np.isfinite(values) | (placeholders.looks_like_one(written) & (values <= 0))
+        self._refuse_any(kept & ~missing & (values < 0), role, values, "negative")
+        if missing[kept].all():
+            self._refuse_any(kept, role, values, "blank or not positive")
+        self.cut(kept, ~missing, NO_WEIGHT)
+        return values
+
+    def read(
+        self,
+        distances: sky.Distances,
+        indicator: str | None,
+        inside: Callable[[Array], Array] | None = None,
+        covariance: Array | None = None,
+        galaxies: "Reader | None" = None,
+    ) -> Points:
+        """The rows within `where`, z_range and the footprint that have all that is needed.
+
+        `inside` is positive for directions in the footprint. For randoms, `galaxies` has read the
+        catalogue whose cuts they share.
+        """
+        self.counts["read"] = count = self.row_count()
+        if not count:
+            raise InputError(f"{self.source} is empty.")
+        if covariance is not None and len(covariance) != count:
+            raise InputError(
+                f"{self._options.name}: covariance has the size {len(covariance)}, and the catalogue"
+                f" {count} rows. It needs every row of the file, before any cut, in the same order."
+            )
+        self.kept = kept = np.ones(count, dtype=bool)
+        for name, condition in {} if self._randoms else self._options.where.items():
+            self.cut(kept, self._passing(name, condition), WHERE)
+        self.wanted = kept.copy()
+        direction, z = self._directions(kept), self._redshifts(kept)
+        if galaxies:
+            self._as_galaxies(galaxies, direction, z, kept)
+        if self._options.frame == "heliocentric":
+            z = sky.to_cmb_frame(z, direction)
+        self.cut(kept, np.isfinite(z + direction[:, 0]), NO_PLACE)
+        low, high = distances.z_range
+        self.cut(kept, (z >= low) & (z <= high) & (z > 0), Z_RANGE)
+        if inside and kept.any():
+            within = np.zeros(count, dtype=bool)
+            within[kept] = inside(direction[kept]) > 0
+            self.cut(kept, within, FOOTPRINT)
+
+        measured = self._measurements(indicator, kept, covariance) if indicator else None
+        weight, nbar = self._positive("weight", kept), self._positive("nbar", kept)
+        weight = np.ones(count) if weight is None else weight
+        points = Points(direction, distances.distance(z), weight, nbar)[kept]
+        if not (indicator and measured):
+            return points
+        value, error, slope = (values[kept] for values in measured)
+        links = []
+        if covariance is not None:
+            slope *= distances.scale(indicator, points.s)
+            places = np.arange(len(points)), np.flatnonzero(kept)
+            links.append(Link(covariance, sparse.csr_array((slope, places), (len(points), count))))
+        u = distances.motion(indicator, value, points.s)
+        return replace(points, u=u, error=error, links=tuple(links))
