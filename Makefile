@@ -71,6 +71,7 @@ cf3: .venv/installed-camb
 
 data: .venv/installed-dev
 	$(BIN)/python data/mock_survey.py surveys
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python data/tutorial.py surveys/tutorial.ipynb
 	$(BIN)/python data/linear_power.py data/mock_linear_power.txt
 	$(BIN)/velocisaurus-cobaya mock data/mock_linear_power.txt --f $(TRUE_F) -o chains/mock.npz --force
 	$(BIN)/velocisaurus-cobaya measure chains/mock.npz --box-size 1000 --k-edges 0:0.3:0.01 \

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from .common import HAVE_ABACUS
 
-NAMES = ("steps", "loops", "cosmology", "sizes", "surveys")
+NAMES = ("steps", "loops", "cosmology", "sizes", "surveys", "field")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark {', '.join(unknown)}. There are: {' '.join(NAMES)}")

@@ -35,7 +35,17 @@ def _points(count: int, z_max: float, seed: int) -> dict[str, np.ndarray]:
     }
 
 
-def _described(size: str) -> dict[str, Any]:
+def one_survey() -> dict[str, Any]:
+    """One of the N-body surveys or, without them, the shipped one."""
+    if SKY.is_dir():
+        return sky.description(SKY)
+    given = yaml_load_file(str(ROOT / "surveys" / "demo.yaml"))
+    given["linear_power"] = str(ROOT / "surveys" / given["linear_power"])
+    given["velocity"]["catalogue"] = str(ROOT / "surveys" / given["velocity"]["catalogue"])
+    return dict(given)
+
+
+def described(size: str) -> dict[str, Any]:
     if size == "one" and SKY.is_dir():
         return sky.description(SKY)
     common = {"fiducial": {"omegam": 0.3152}, "linear_power": LINEAR}
@@ -55,26 +65,25 @@ def _described(size: str) -> dict[str, Any]:
 
 def measured(size: str) -> tuple[float, float]:
     """Seconds for the spectra and the window, and for one more catalogue."""
-    described = _described(size)
+    given = described(size) | {"methods": ["spectra"]}
     start = time.perf_counter()
-    survey = Survey(described)
+    survey = Survey(given)
     _ = survey.spectra
     first = time.perf_counter() - start
-    again = {name: described[name]["catalogue"] for name in survey.instrument.samples}
+    again = {name: given[name]["catalogue"] for name in survey.instrument.samples}
     return first, fastest(lambda: survey.measure(**again), rounds=3)[0]
 
 
-def mocks(folder: str) -> float:
-    start = time.perf_counter()
-    Survey(sky.description(SKY) if SKY.is_dir() else ROOT / "surveys" / "demo.yaml").write(
-        folder, jobs=2
-    )
+def mocks(folder: str, copies: bool) -> float:
+    """With `copies` the defaults, and otherwise the spectra at one f alone."""
+    start, plain = time.perf_counter(), {"methods": ["spectra"], "mock_growth": [1]}
+    Survey(one_survey() | ({} if copies else plain)).write(folder, force=True, jobs=2)
     return time.perf_counter() - start
 
 
-def calibration(folder: str) -> float:
+def calibration(run_file: str) -> float:
     start = time.perf_counter()
-    calibrate(yaml_load_file(str(Path(folder, "fit.yaml"))))
+    calibrate(yaml_load_file(run_file))
     return time.perf_counter() - start
 
 
@@ -94,12 +103,16 @@ def main() -> None:
         )
         show("  each further catalogue", f"{further:.2f} s ({further / base[1]:.1f} ×)")
     with tempfile.TemporaryDirectory() as scratch:
-        seconds, megabytes = in_fresh_process("surveys", f"mocks({scratch!r})")
-        count = len(list(Path(scratch).glob("mocks/*.txt")))
-        show(
-            f"the whole survey, {count} mocks, two threads",
-            f"{seconds:.0f} s, {megabytes:.0f} MB",
-            "600 s, 8000 MB",
+        plain, megabytes = in_fresh_process("surveys", f"mocks({scratch!r}, False)")
+        what = (
+            f"{len(list(Path(scratch).glob('mocks/*.txt')))} mocks' spectra at one f, two threads"
         )
-        seconds, megabytes = in_fresh_process("surveys", f"calibration({scratch!r})")
-        show("calibrate on them", f"{seconds:.0f} s, {megabytes:.0f} MB", "60 s")
+        show(what, f"{plain:.0f} s, {megabytes:.0f} MB", "600 s, 8000 MB")
+        seconds, megabytes = in_fresh_process("surveys", f"mocks({scratch!r}, True)")
+        result = f"{seconds:.0f} s ({seconds / plain:.1f} ×), {megabytes:.0f} MB"
+        show("  with their cells, at five values of f", result, "2 ×")
+        for name, target in (("fit.yaml", "180 s"), ("field.yaml", "900 s")):
+            seconds, megabytes = in_fresh_process(
+                "surveys", f"calibration({f'{scratch}/{name}'!r})"
+            )
+            show(f"calibrate {name} on those", f"{seconds:.0f} s, {megabytes:.0f} MB", target)

@@ -1,4 +1,4 @@
-"""Write the demo's sky catalogue, cut from an N-body box, and its linear spectrum."""
+"""Write the demo's sky catalogue, cut from an N-body box, and the linear spectra."""
 
 import sys
 from pathlib import Path
@@ -13,11 +13,17 @@ from velocisaurus_cobaya.survey.samples import sky
 
 COSMOLOGY = {"H0": 67.7, "ombh2": 0.0224, "omch2": 0.119, "ns": 0.966, "As": 2.1e-9}
 Z, BOX, DENSITY, DEPTH, ERROR = 0.026, 640.0, 0.004, 75.0, 0.06
+FORECAST_Z = 0.046  # of the example forecasts
 
 folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
 background = Background.of(COSMOLOGY)
 table = linear_power.compute("The cosmology", COSMOLOGY, Z)
 linear_power.write(folder / "demo_linear_power.txt", table.k, table.p, Z)
+
+table_at = linear_power.compute("The cosmology", COSMOLOGY, FORECAST_Z)
+linear_power.write(
+    folder / "forecast_linear_power.txt", table_at.k[::3], table_at.p[::3], FORECAST_Z
+)
 
 f = background.growth_rate(Z)
 x, v = mock(Spectrum(table.k, table.p), f, BOX, DENSITY, b1=1.2, sigma_v=1.5, n_grid=160, steps=12)

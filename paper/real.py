@@ -59,7 +59,8 @@ def _growth(what: str, folder: Path, k_max: float) -> None:
     f, error = (found.data[name] * (found.sigma8 or np.nan) for name in ("fz", "fz_error"))
     print(
         f"{what}, k_max = {k_max}: fσ8 = {f:.3f} ± {error:.3f}, χ² = {found.data['data_chi2']:.1f}"
-        f" / {found.points}, {found.worse} of {len(found)} mocks higher, bias {found.bias.value:+.2f}",
+        f" / {found.points}, {found.worse} of {len(found)} mocks higher, bias"
+        f" {found.bias.value:+.2f}",
         flush=True,
     )
 

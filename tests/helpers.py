@@ -21,15 +21,25 @@ ABACUS, REFERENCE = SHARED / "abacus", SHARED / "reference"
 FIXTURES = ROOT / "tests" / "fixtures"
 THEORY = "velocisaurus_cobaya.VelocityEFT"
 LIKELIHOOD = "velocisaurus_cobaya.PairwiseVelocityLikelihood"
+FIELD = "velocisaurus_cobaya.FieldLikelihood"
 ABACUS_LIKELIHOOD = "velocisaurus_cobaya.AbacusSummit"
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "OMP_NUM_THREADS": "1",
 }
 
+LOOPBACK = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
+
 needs_abacus = pytest.mark.skipif(
     not (ABACUS.is_dir() and REFERENCE.is_dir()),
     reason="needs the AbacusSummit measurements and reference numbers in ../shared",
+)
+
+needs_sky = pytest.mark.skipif(
+    not (SHARED / "sky").is_dir(), reason="needs the N-body surveys in ../shared"
+)
+needs_catalogues = pytest.mark.skipif(
+    not (SHARED / "surveys").is_dir(), reason="needs the published catalogues in ../shared"
 )
 
 K_LIN, P_LIN = np.loadtxt(DATA / "mock_linear_power.txt").T
@@ -130,11 +140,10 @@ def command(*words, cwd=None, check=True, env=None):
     return result
 
 
-def with_two_ranks(*words):
+def with_two_ranks(*words, check=True):
     """The output of a command under mpiexec, on the loopback interface alone."""
     pytest.importorskip("mpi4py")
     if not shutil.which("mpiexec", path=ENVIRONMENT["PATH"]):
         pytest.skip("needs mpiexec")
     loopback = "-launcher fork -hosts 127.0.0.1 -localhost 127.0.0.1 -iface lo"
-    env = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
-    return command("mpiexec", *loopback.split(), "-n", 2, *words, env=env).stdout
+    return command("mpiexec", *loopback.split(), "-n", 2, *words, env=LOOPBACK, check=check).stdout

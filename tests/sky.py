@@ -57,6 +57,16 @@ CATALOGUE, TRUE_ETA = _catalogue()
 COUNT = len(CATALOGUE["z"])
 
 
+DEMO_F = 0.538
+DEMO = dict(
+    zip(
+        ("ra", "dec", "cz", "eta", "eta_error"),
+        np.loadtxt(ROOT / "surveys" / "demo_catalogue.csv", delimiter=",").T,
+        strict=True,
+    )
+)
+
+
 def randoms(count, seed=0):
     rng, s = np.random.default_rng(seed), np.linspace(*SPAN, 2000)
     within = np.cumsum(nbar(s) * s**2)
@@ -74,12 +84,24 @@ def described(catalogue=CATALOGUE, top=None, **sample):
         "z_range": list(Z_RANGE),
         "k_edges": {"start": 0, "stop": 0.2, "step": 0.04},
         "mocks": 0,
+        "methods": ["spectra"],
+        "mock_growth": [1],
         "velocity": velocity,
     } | (top or {})
 
 
 def survey(catalogue=CATALOGUE, top=None, **sample):
     return Survey(described(catalogue, top, **sample))
+
+
+def demo(catalogue=None, top=None, **sample):
+    """The shipped made survey, for the field alone. `DEMO` is its catalogue."""
+    usual = {"z_range": [0.005, 0.04], "methods": ["field"]}
+    return described(DEMO if catalogue is None else catalogue, usual | (top or {}), **sample)
+
+
+def rows(table, chosen):
+    return {name: values[chosen] for name, values in table.items()}
 
 
 def raw_spectra(made):

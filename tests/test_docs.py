@@ -4,11 +4,19 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
-from velocisaurus_cobaya import PairwiseVelocityLikelihood, VelocityEFT
+from data.tutorial import executed
+from velocisaurus_cobaya import (
+    FieldLikelihood,
+    PairwiseVelocityLikelihood,
+    VelocityEFT,
+    __version__,
+)
 from velocisaurus_cobaya.core.parameters import PARAMETERS
+from velocisaurus_cobaya.survey.samples.options import DEFAULTS, ROLES
 
-from .helpers import ROOT, command
+from .helpers import ENVIRONMENT, ROOT, command
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -44,6 +52,25 @@ def test_links_lead_somewhere(page):
 def test_every_option_parameter_and_page_is_listed():
     text = PAGES["options.md"].read_text()
     names = [*VelocityEFT.compared_defaults(), *PairwiseVelocityLikelihood.compared_defaults()]
+    names += FieldLikelihood.compared_defaults()
     assert [name for name in (*names, *PARAMETERS) if not re.search(rf"[` ]{name}[` ]", text)] == []
     readme = PAGES["README.md"].read_text()
     assert [page for page in PAGES if f"docs/{page}" not in readme] == ["README.md"]
+    text = "".join(
+        PAGES[f"{name}.md"].read_text() for name in ("surveys", "compilations", "forecasts")
+    )
+    assert [name for name in (*DEFAULTS, *ROLES) if f"`{name}`" not in text] == []
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_the_tutorial_runs_and_draws_its_pictures(monkeypatch):
+    monkeypatch.setenv("PATH", ENVIRONMENT["PATH"])
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    outputs = [
+        o
+        for cell in executed(ROOT / "surveys/tutorial.ipynb").cells
+        for o in cell.get("outputs", ())
+    ]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 6
+    found = re.findall(r"^f = (\S+) ", "".join(o.get("text", "") for o in outputs), re.M)
+    assert list(map(float, found)) == pytest.approx([0.538] * 2, abs=0.2)

@@ -120,7 +120,10 @@ def test_without_the_data_the_error_gives_the_command(tmp_path):
         get_model(info)
 
 
-@pytest.mark.parametrize("name", ["VelocityEFT", "PairwiseVelocityLikelihood", "AbacusSummit"])
+@pytest.mark.parametrize(
+    "name",
+    ["VelocityEFT", "PairwiseVelocityLikelihood", "AbacusSummit", "FieldLikelihood", "Surrogate"],
+)
 def test_doc_and_bib(name):
     qualified = f"velocisaurus_cobaya.{name}"
     text = command("cobaya-doc", qualified).stdout
@@ -130,5 +133,5 @@ def test_doc_and_bib(name):
     for option in expected:
         assert re.search(rf"#.*\n    {option}:", text), option
     citations = command("cobaya-bib", qualified).stdout
-    assert "Howlett" in citations
+    assert ("Lewis" if name == "Surrogate" else "Shi-Fan") in citations
     assert ("Maksimova" in citations) == (name == "AbacusSummit")

@@ -8,12 +8,13 @@ from pathlib import Path
 import camb
 import numpy as np
 import pytest
-from cobaya import run
+from cobaya import get_model, run
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_dump_file
 
 from velocisaurus_cobaya.cli import main
+from velocisaurus_cobaya.components.surrogate import cache as stored
 from velocisaurus_cobaya.components.surrogate import training
 from velocisaurus_cobaya.models.emulator import Emulator
 
@@ -174,8 +175,99 @@ def test_a_polynomial_is_reproduced_exactly():
 
 
 def test_a_stored_fit_opens_and_a_damaged_one_is_passed_over(tmp_path):
-    emulator, error = training.read(FIXTURES / "surrogate_1.npz")
+    emulator, error = stored.read(FIXTURES / "surrogate_1.npz")
     assert error < 1e-3
     assert emulator(np.array([70.0]))["omegam"] == pytest.approx(0.14204 / 0.49, rel=1e-3)
     (tmp_path / "cut.npz").write_bytes((FIXTURES / "surrogate_1.npz").read_bytes()[:500])
-    assert training.read(tmp_path / "cut.npz") is None
+    assert stored.read(tmp_path / "cut.npz") is None
+
+
+class Asks(Likelihood):
+    asks: dict
+
+    def get_requirements(self):
+        return self.asks
+
+    def logp(self, **_):
+        get = self.provider
+        self.got = [
+            get.get_param(name) if at is None else getattr(get, f"get_{name}")(at["z"])[-1]
+            for name, at in self.asks.items()
+        ]
+        return 0
+
+
+BACKGROUND = {
+    "Hubble": {"z": [0.5, 2.33]},
+    "angular_diameter_distance": {"z": [2.33]},
+    "rdrag": None,
+}
+GROWTH = {"fsigma8": {"z": [0.5]}}
+BAND = "lambda H0, omch2: 0 if abs((omch2 + 0.0224) / (H0 / 100) ** 2 - 0.31) < 0.005 else -np.inf"
+
+
+@pytest.mark.parametrize(
+    ("params", "asks", "more", "points"),
+    [
+        (
+            {"ombh2": {"prior": [0.02, 0.0245]}, "mnu": "lambda: 0.1"},
+            BACKGROUND | {"thetastar": None, "age": None},
+            {"likelihood": {"bbn": "lambda ombh2: -ombh2"}},
+            [{"ombh2": 0.0205}, {"ombh2": 0.024}],
+        ),
+        (
+            {"omch2": {"prior": [0.11, 0.13]}, "b1": {"prior": [0, 5]}},
+            BACKGROUND,
+            {
+                "likelihood": {"bias": "lambda b1: -b1"},
+                "prior": {"low": "lambda b1: np.log(b1 < 2)"},
+            },
+            [{"omch2": 0.115, "b1": 1}],
+        ),
+        (
+            {"H0": {"prior": [55, 85]}, "omch2": {"prior": [0.07, 0.2]}},
+            BACKGROUND,
+            {"prior": {"band": BAND}},
+            [{"H0": 67.7, "omch2": 0.1197}, {"H0": 82, "omch2": 0.075}],
+        ),
+        (
+            {"w": {"prior": [-3, 1]}, "wa": {"prior": [-3, 2]}},
+            BACKGROUND,
+            {"prior": {"matter": "lambda w, wa: 0 if w + wa < 0 else -np.inf"}},
+            [{"w": -0.9, "wa": -0.4}, {"w": -2.5, "wa": 1.5}],
+        ),
+        ({"pivot_scalar": 0.002, "ns": {"prior": [0.92, 1]}}, GROWTH, {}, [{"ns": 0.93}]),
+        ({"As": None, "sigma8": {"prior": [0.7, 0.9]}}, GROWTH, {}, [{"sigma8": 0.72}]),
+    ],
+)
+def test_any_run_file_that_works_with_camb(params, asks, more, points, cache):
+    found = []
+    for code, options in (("camb", {}), (SURROGATE, {"cache": cache})):
+        model = get_model(
+            more
+            | {
+                "theory": {code: options | {"extra_args": {"dark_energy_model": "ppf"}}},
+                "likelihood": {
+                    "asks": {"external": Asks, "asks": asks},
+                    **more.get("likelihood", {}),
+                },
+                "params": {n: v for n, v in (MOCK_COSMOLOGY | params).items() if v is not None},
+            },
+            stop_at_error=True,
+        )
+        found.append([(model.loglike(x), model.likelihood["asks"].got)[1] for x in points])
+    assert np.array(found[1]) == pytest.approx(np.array(found[0]), rel=1e-3)
+
+
+def test_a_changed_code_gets_a_fit_of_its_own(tmp_path, monkeypatch):
+    info = {"theory": {SURROGATE: {"cache": str(tmp_path)}}, "likelihood": {"one": None}}
+    info["params"] = MOCK_COSMOLOGY | {"H0": {"prior": [60, 70]}, "rdrag": None}
+    get_model(info)
+    get_model(info)
+    assert len(list(tmp_path.iterdir())) == 1
+    copy = shutil.copytree(Path(camb.__file__).parent, tmp_path / "code" / "camb")
+    with (copy / "constants.py").open("a") as file:
+        file.write("# changed")
+    monkeypatch.setattr(camb, "__file__", str(copy / "__init__.py"))
+    get_model(info)
+    assert len(list(tmp_path.glob("*.npz"))) == 2

@@ -16,7 +16,7 @@ from velocisaurus_cobaya.survey.samples.reader import Reader
 from velocisaurus_cobaya.survey.samples.sky import Distances, unit_vectors
 
 from . import sky
-from .helpers import ROOT, SHARED
+from .helpers import ROOT, SHARED, needs_catalogues
 from .sky import CATALOGUE, COUNT, raw_spectra, survey
 
 pytestmark = pytest.mark.usefixtures("coarse")
@@ -220,7 +220,7 @@ def test_slips_get_a_warning():
         galaxies(CATALOGUE | {"eta": CATALOGUE["eta"] + 0.2}, zero_point="fixed")
 
 
-@pytest.mark.skipif(not (SHARED / "surveys").is_dir(), reason="needs the catalogues in ../shared")
+@needs_catalogues
 def test_published_catalogues_are_read_as_they_are():
     folder = SHARED / "surveys"
     real = Survey(files.read_yaml(ROOT / "surveys" / "2mrs_6dfgsv.yaml"), folder).instrument.samples

@@ -19,13 +19,10 @@ from velocisaurus_cobaya.survey.samples.sky import unit_vectors
 from velocisaurus_cobaya.survey.spectra.estimator import spherical_harmonics
 
 from . import sky
-from .helpers import SHARED
+from .helpers import SHARED, needs_sky
 
 ALL = {"statistics": list(MULTIPOLES)}
 B, F = 1.2, 0.55
-needs_sky = pytest.mark.skipif(
-    not (SHARED / "sky").is_dir(), reason="needs the N-body surveys in ../shared"
-)
 directions = st.tuples(st.floats(0, 360), st.floats(-90, 90)).map(lambda a: unit_vectors(*a))
 
 

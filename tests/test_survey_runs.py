@@ -72,7 +72,7 @@ def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, cap
     ours = map(float, re.search(r"The data: f = (\S+) ± (\S+),", said).groups())
     mean, spread = chain.mean()[0], np.sqrt(chain.cov()[0, 0])
     assert list(ours) == pytest.approx([mean, spread], abs=0.25 * spread)
-    assert np.loadtxt("table.txt").shape == (120, 11)
+    assert np.loadtxt("table.txt").shape == (120, 6)
     f, error = np.loadtxt("table.txt")[:, :2].mean(axis=0)
     assert abs(f - true) < 0.5 * error
     assert Path("table.png").is_file()

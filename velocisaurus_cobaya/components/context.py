@@ -80,8 +80,8 @@ def redirect_output(prefix: str) -> None:
     assert frame is not None and frame.f_back is not None
     run = frame.f_back.f_locals
     run["info"]["output"] = frame.f_locals["input_info"]["output"] = prefix
-    run["out"].clear_lock()
     run["out"].__init__(prefix, run["info"].get("resume"), run["info"].get("force"), run["infix"])
+    run["out"].set_lock()
 
 
 def inside_run() -> bool:

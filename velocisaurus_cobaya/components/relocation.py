@@ -54,6 +54,7 @@ def follow(options: Any) -> None:
     options["path"], moved = new.as_posix(), "path"
     output, prefix = context.current_output(), context.run_input().get("output")
     if output and isinstance(prefix, str) and Path(output.folder).is_relative_to(old):
+        output.clear_lock()
         mpi.root_only(_tidy)(output, old, new)
         context.redirect_output((new / Path(prefix).relative_to(old)).as_posix())
         moved = "path and output"

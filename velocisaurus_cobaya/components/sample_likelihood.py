@@ -1,4 +1,4 @@
-"""What the likelihoods of the spectra and of the field share: a folder, a prefix and a growth rate."""
+"""What the likelihoods of the spectra and of the field share."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

@@ -131,7 +131,8 @@ class Cells:
                     raise InputError(f"{option}: '{path}' is too large. Raise cell_size.")
                 if stored["format_version"] > FORMAT:
                     raise InputError(
-                        f"{option}: '{path}' was written by a newer velocisaurus-cobaya. Upgrade it."
+                        f"{option}: '{path}' was written by a newer"
+                        " velocisaurus-cobaya. Upgrade it."
                     )
                 arrays = dict(stored)
             numbers = (a for key, a in arrays.items() if a.dtype.kind == "f" and key != "true_fz")

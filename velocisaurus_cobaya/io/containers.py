@@ -89,7 +89,7 @@ def _sheet(
 
 def _masked(values: Callable[[], Array], flags: Callable[[], Array]) -> Array:
     """astropy saves the mask of a column beside it, as NAME.mask."""
-    return _filled(np.ma.array(values(), mask=np.isin(flags(), [True, "True", b"True"])))
+    return _filled(np.ma.array(values(), mask=np.isin(flags().astype(str), ["True", "1"])))
 
 
 def _filled(column: Any) -> Array:

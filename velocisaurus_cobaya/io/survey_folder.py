@@ -89,7 +89,8 @@ def copies_of(paths: Sequence[Path], method: str) -> tuple[list[int], dict[float
     ]
     if factors and len(whole) < len(paths):
         warn(
-            f"{len(paths) - len(whole)} of the mocks lack some of their copies at other growth rates."
+            f"{len(paths) - len(whole)} of the mocks lack some of their copies at other"
+            " growth rates."
             " Run `survey` again to finish them."
         )
     found = {f: [mock_path(folder, method, numbers[i] or 0, f) for i in whole] for f in factors}

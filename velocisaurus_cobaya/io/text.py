@@ -141,7 +141,7 @@ def _read_rows(
                 column = np.array([found.get(i, "") for _, found in read], dtype=_TEXT)
                 texts.setdefault(i, {})[total - len(chunk)] = column
         blocks.append(block)
-    words = {i: np.full(total, "", dtype=_TEXT) for i in texts}
+    words: dict[int, Array] = {i: np.full(total, "", dtype=_TEXT) for i in texts}
     for i, parts in texts.items():
         for start, column in parts.items():
             words[i][start : start + len(column)] = column

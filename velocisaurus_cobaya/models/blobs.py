@@ -2,7 +2,8 @@
 
 An end of a pair is δ_L, μ²δ_L or U, the radial velocity for f = 1. With r = X_2 − X_1,
 
-    ⟨end_1 end_2⟩ = ± Σ_n H_n I_n^p,     I_n^p = (−1)^⌊n/2⌋ ∫ dk k^(2+p) P(k) j_n(kr) e^(−k²R²/2) / 2π²
+    ⟨end_1 end_2⟩ = ± Σ_n H_n I_n^p
+    I_n^p = (−1)^⌊n/2⌋ ∫ dk k^(2+p) P(k) j_n(kr) e^(−k²R²/2) / 2π²
 
 where R² is the sum of the blobs' variances, and the H_n are those of `core.harmonics`. Each U takes
 one power of k from p, and the sign is minus if only the second end is U.

@@ -55,6 +55,12 @@ class Emulator:
         slack = 1e-9 * (self.box[1] - self.box[0])
         return bool(np.all((x >= self.box[0] - slack) & (x <= self.box[1] + slack)))
 
+    def roughness(self) -> Array:
+        """Each axis's share in the terms of highest degree."""
+        sizes = np.abs(self.coefficients / np.where(self.positive, 1, self.scale + 1e-300))
+        total = self.degrees.sum(axis=1)
+        return (sizes.max(axis=1) * (total == total.max())) @ self.degrees
+
     def _named(self, flat: Array) -> dict[str, Array]:
         return dict(zip(self.names.tolist(), np.split(flat, self.ends[:-1]), strict=True))
 
@@ -70,3 +76,23 @@ class Emulator:
             np.where(self.positive, np.abs(exact), self.scale), 1e-12 * ~self.positive
         )
         return self._named(np.abs(np.concatenate(list(self(x).values())) - exact) / size)
+
+
+class Region:
+    """Where a fit interpolates: within its box, and with no more leverage than `points` have.
+
+    Points that fill only a band or a corner of the box say nothing of the rest.
+    """
+
+    def __init__(self, emulator: Emulator, points: Array) -> None:
+        self._emulator = emulator
+        basis = _basis(points, emulator.box, emulator.degrees)
+        gram = basis.T @ basis / len(basis) + 1e-12 * np.eye(basis.shape[1])
+        self._whitening = np.linalg.inv(np.linalg.cholesky(gram)).T
+        self._limit = 2 * np.sum((basis @ self._whitening) ** 2, axis=1).max()
+
+    def __contains__(self, x: Array) -> bool:
+        if not self._emulator.covers(x):
+            return False
+        white = _basis(x[None], self._emulator.box, self._emulator.degrees)[0] @ self._whitening
+        return bool(white @ white <= self._limit)

@@ -1,7 +1,7 @@
-"""A fit of the field: its posterior, the flow that it implies, and velocities against the density."""
+"""A fit of the field: its posterior, the flow that it implies, and velocity against density."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def posterior_figure(
     """In fσ8: the profile for a flat prior, and any chains. `truth` is a value of f."""
     figure = Figure(figsize=(5.6, 3.9), layout="constrained")
     panel, x, weights = figure.subplots(), fit.sigma8 * fit.profile.grid, fit.profile.weights()
-    handles = [panel.fill_between(x, weights / (x[1] - x[0]), color="0.85", lw=0)]
+    handles: list[Any] = [panel.fill_between(x, weights / (x[1] - x[0]), color="0.85", lw=0)]
     reach = fit.sigma8 * fit.profile.quantiles([0.9995])[0]
     for i, chain in enumerate(chains):
         top = np.quantile(chain.values, 0.995, weights=chain.weights, method="inverted_cdf")
@@ -94,11 +94,11 @@ def velocity_figure(fit: FieldFit) -> Figure | None:
     panel, w = figure.subplots(), error**-2
     panel.scatter(predicted, measured, 1 + 25 * w / w.max(), "0.7", lw=0, label="cells, by weight")
     groups = np.array_split(np.argsort(predicted), min(10, len(w)))
-    means = [
+    x, y = [
         [np.average(v[rows], weights=w[rows]) for rows in groups] for v in (predicted, measured)
     ]
     errors = [w[rows].sum() ** -0.5 for rows in groups]
-    panel.errorbar(*means, errors, fmt="o", color=style.COLOURS[0], label="their means")
+    panel.errorbar(x, y, errors, fmt="o", color=style.COLOURS[0], label="their means")
     limit = 1.1 * np.abs(predicted).max() + 1
     panel.plot([-limit, limit], [-limit, limit], "k", lw=1, label="equal")
     panel.set(xlim=(-limit, limit), ylim=(-2 * limit, 2 * limit))

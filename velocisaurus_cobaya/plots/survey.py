@@ -32,7 +32,8 @@ def _sky(panel: Any, sample: Population) -> None:
     panel.set_yticks(np.radians([-60, -30, 0, 30, 60]))
     panel.tick_params(labelsize=8)
     panel.set_title(
-        f"{sample.options.part or sample.name}: {len(sample.galaxies)} objects and their selection (ra, dec)",
+        f"{sample.options.part or sample.name}: {len(sample.galaxies)} objects and their"
+        " selection (ra, dec)",
         size=10,
         parse_math=False,
     )

@@ -138,7 +138,7 @@ class Description:
             self.mock_growth = [1.0]
 
     def _choose_methods(self, given: Mapping[str, Any]) -> None:
-        """Left to their defaults, the methods and the statistics are those that the samples allow."""
+        """By default, the methods and the statistics are those that the samples allow."""
         chosen = given.get("methods")
         listed = chosen if isinstance(chosen, list | tuple) and chosen else [chosen]
         self.methods = list(

@@ -1,4 +1,4 @@
-"""What a description leads to: samples, spectra, cells and mocks, each made when it is asked for."""
+"""What a description leads to: samples, spectra, cells and mocks, each made on demand."""
 
 import logging
 from collections.abc import Mapping
@@ -62,7 +62,8 @@ class Pipeline:
     def require_catalogues(self) -> None:
         if planned := self.description.planned:
             raise InputError(
-                f"{planned[0]} has a count and no catalogue, so there is nothing to measure. Give it"
+                f"{planned[0]} has a count and no catalogue, so there is nothing to"
+                " measure. Give it"
                 " one or, for a survey that does not exist yet, run `velocisaurus-cobaya forecast`."
             )
 
@@ -118,7 +119,9 @@ class Pipeline:
         sample = self.samples["velocity"]
         modes, design = sample.velocity_modes(sample.galaxies)
         root = np.maximum(sample.variance(sample.galaxies), 1e-12) ** -0.5
-        return Offsets.fitted(modes, design * root[:, None], sample.galaxies.u * root, self._aH)
+        return Offsets.fitted(
+            modes, design * root[:, None], np.asarray(sample.galaxies.u) * root, self._aH
+        )
 
     # The spectra
 

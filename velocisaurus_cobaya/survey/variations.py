@@ -2,6 +2,7 @@
 
 A subsample shares its data with the whole, so their difference has the variance σ²_sub − σ²_whole.
 Both come from Fisher matrices at the baseline's best fit, as a fit's own error follows its f.
+Cells of another size keep other modes, so they scatter more than that.
 """
 
 import warnings
@@ -31,7 +32,8 @@ from .samples.sample import FEWEST
 
 COLUMNS = ("variation", "fsigma8", "fsigma8_low", "fsigma8_high", "objects")
 _CHANCE = 0.05  # that any of a table's shifts is flagged by chance
-_LEAST_SCATTER = 0.4  # of the baseline's error: a change of model moves a fit too
+# In the baseline's errors: how far any change moves a fit of N-body surveys, and new cells do.
+_SCATTER, _REGRIDDED = 0.35, 0.65
 _SIZES = {"smaller_cells": 0.8, "larger_cells": 1.4}
 
 
@@ -79,7 +81,8 @@ class Variations:
         verdict = f"Larger than chance allows: {', '.join(self.flagged)}."
         lines.append(
             (verdict if self.flagged else "No shift is larger than chance allows.")
-            + f" The limit is {self.limit:.1f}σ, where σ allows for the data that a variation shares"
+            + f" The limit is {self.limit:.1f}σ, where σ allows for the data that a"
+            " variation shares"
             f" with the baseline. fσ8 is at z = {self.z:.4f}."
         )
         return "\n".join(lines)
@@ -149,7 +152,7 @@ class _Varied:
             yield "each_part_alone", self.one_part, None
         for number, part in enumerate(parts if len(parts) > 1 else ()):
             name = scale_name(part.options.part).replace("variance_scale", "only", 1)
-            yield name, partial(self.only, points.part == number), None
+            yield name, partial(self.only, np.asarray(points.part) == number), None
         near, north = points.s <= np.median(points.s), points.direction[:, 2] > 0
         for name, rows in {"near": near, "far": ~near, "north": north, "south": ~north}.items():
             yield name, partial(self.only, rows), None
@@ -173,12 +176,13 @@ def vary(survey: Pipeline) -> Variations:
         shared = {name: best[name] for name in fit.parameters if name in best}
         return fit.fisher(max(best["fz"], 0.1), **shared).error() ** 2
 
-    whole, centre = expected_variance(baseline), baseline.profile.quantiles()[1]
+    whole, (lowest, centre, highest) = expected_variance(baseline), baseline.profile.quantiles()
 
     def row(name: str, fit: FieldFit, same_data: bool) -> Row:
         low, median, high = fit.profile.quantiles()
-        variance = 0.0 if same_data else abs(expected_variance(fit) - whole)
-        shift = (median - centre) / np.sqrt(max(variance, _LEAST_SCATTER**2 * whole))
+        lost = 0.0 if same_data else abs(expected_variance(fit) / whole - 1)
+        scatter = np.sqrt(lost + (_REGRIDDED if name in _SIZES else _SCATTER) ** 2)
+        shift = (median - centre) / (scatter * (highest - lowest) / 2)
         median, low, high = (float(f * fit.sigma8) for f in (median, low, high))
         objects = int(fit.cells.velocity.objects.sum())
         return Row(name, median, low, high, objects, float(shift), list(findings.faults(fit)))

@@ -124,7 +124,8 @@ class Writer:
             for name in self._described.statistics:
                 if np.abs(stored.columns[name] - now[name]).max() > 0.01 * np.abs(now[name]).max():
                     warn(
-                        f"'{path}' differs from what the catalogue gives now, as rows that an earlier"
+                        f"'{path}' differs from what the catalogue gives now, as rows"
+                        " that an earlier"
                         " release took for measurements are left out. Start again with --force."
                     )
                     break

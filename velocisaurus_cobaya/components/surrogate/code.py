@@ -4,19 +4,26 @@ Spectra are taken at fixed k × r_drag, where the baryon oscillations stand stil
 by the primordial power law. Whatever scales as σ8 is divided by the σ8 of such a spectrum.
 """
 
+import copy
 import logging
 import math
-from collections.abc import Mapping
+import numbers
+import os
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from cobaya.component import get_component_class
+from cobaya.likelihood import Likelihood
 from cobaya.model import Model, get_model
 
 from ...core.errors import InputError
 from ...core.memo import Memo
 from ...core.spectrum import PowerLaws, tamed, top_hat_rms
 from ...core.types import Array
+from ...io import files
 from ..boltzmann import COLD_MATTER, log_power_near
 from ..reporting import quiet
 
@@ -30,6 +37,12 @@ OF_REDSHIFT = (
 _AS_SIGMA8 = ("fsigma8", "sigma8_z", "sigma8", "sigma8_cb")
 _AMPLITUDES = {"As": False, "A_s": False, "ln_A_s_1e10": True, "ln10^{10}A_s": True}  # is it a log?
 _TILTS = ("ns", "n_s")
+_PIVOTS = ("pivot_scalar", "k_pivot")
+# Cobaya's CLASS claims only H0 from a likelihood that takes it too, and would lose these.
+_OF_CLASS = (
+    "H0 h omega_b Omega_b omega_cdm Omega_cdm omega_m Omega_m Omega_k A_s ln_A_s_1e10 n_s sigma8"
+    " tau_reio m_ncdm N_ur N_eff YHe T_cmb w0_fld wa_fld theta_s_100"
+)
 _TYPICAL_DRAG = 147.0  # Mpc
 _LOWEST_K, _CHECKED_K, _STEP = 5e-5, 1e-3, 0.015  # 1/Mpc, and in ln k
 
@@ -53,9 +66,9 @@ class Wanted:
         self.k_max = max(self.k_max, k_max)
         self.at("Pk_grid", z)
 
-    def complete(self) -> None:
+    def complete(self, inputs: Collection[str] = ()) -> None:
         """Add what the scaling with σ8 needs."""
-        if not self.pairs and {*self.redshifts, *self.derived} & set(_AS_SIGMA8):
+        if not self.pairs and {*self.redshifts, *self.derived, *inputs} & set(_AS_SIGMA8):
             self.power(COLD_MATTER, 0.0, 0.0)
 
     @property
@@ -66,6 +79,44 @@ class Wanted:
 
 def power_name(pair: tuple[str, ...]) -> str:
     return f"P({', '.join(pair)})"
+
+
+class Installed(NamedTuple):
+    """What a Boltzmann code says of itself."""
+
+    takes: list[str]
+    derives: list[str]
+    digest: str  # of its files, which a user may have changed under the same version
+
+    @classmethod
+    def of(cls, name: str, options: Mapping[str, Any], packages_path: str | None) -> "Installed":
+        with quiet():
+            kind = get_component_class(name, "theory")
+            code = kind(copy.deepcopy(dict(options)), name=name, packages_path=packages_path)
+            helpers = (code.get_helper_theories() or {}).values()
+        takes = {p for part in (code, *helpers) for p in part.get_can_support_params()}
+        takes |= set(_OF_CLASS.split() if name == "classy" else ())
+        main = Path((code.camb if name == "camb" else code.classy_module).__file__)
+        own = main.parent.rglob("*") if main.stem == "__init__" else [main]
+        paths = [path for path in own if path.is_file() and path.suffix != ".pyc"]
+        named = (value for value in options["extra_args"].values() if files.is_name(value))
+        paths += [Path(value) for value in named if os.path.isfile(value)]
+        return cls(sorted(takes), sorted(code.get_can_provide_params()), files.digest(paths))
+
+
+class _Asker(Likelihood):
+    asks: dict[str, Any]
+
+    def get_requirements(self) -> dict[str, Any]:
+        return self.asks
+
+    def logp(self, **_: Any) -> float:
+        return 0.0
+
+
+def _constant(value: Any) -> Any:
+    """As a parameter. Cobaya would take text for a formula, and a list for a prior."""
+    return value if isinstance(value, numbers.Real) else {"value": lambda: value, "derived": False}
 
 
 class Code:
@@ -82,9 +133,10 @@ class Code:
         self._block, self._packages_path, self.wanted = block, packages_path, wanted
         self._fixed, self.varying = dict(fixed), varying
         ((self.name, options),) = block.items()
-        extra = options["extra_args"]
-        self._pivot = float(extra.get("pivot_scalar", extra.get("k_pivot", 0.05)))
+        self._settings = {**options["extra_args"], **fixed}
         self._amplitude = next((name for name in _AMPLITUDES if name in (*fixed, *varying)), None)
+        if _AMPLITUDES.keys() & set(wanted.derived):  # which the primordial spectrum does not give
+            self._amplitude = None
         exact = (self._amplitude, *_TILTS) if self._amplitude else ()
         self.axes = [name for name in varying if name not in exact]  # those that need calls
         self._scaled_k = wanted.scaled_k
@@ -92,8 +144,8 @@ class Code:
 
     def _build(self) -> Model:
         wanted = self.wanted
-        params = self._fixed | {name: {"prior": [-1e30, 1e30]} for name in self.varying}
-        info = {"theory": self._block, "likelihood": {"one": None}, "params": params}
+        params = {name: _constant(value) for name, value in self._fixed.items()}
+        params |= {name: {"prior": [-1e30, 1e30]} for name in self.varying}
         requirements: dict[str, Any] = {
             name: {"z": list(z)} for name, z in wanted.redshifts.items()
         }
@@ -101,10 +153,10 @@ class Code:
             grid = {"k_max": wanted.k_max, "nonlinear": False, "vars_pairs": list(wanted.pairs)}
             requirements["Pk_grid"] |= grid
         params |= dict.fromkeys(wanted.derived)
+        likelihoods = {"asker": {"external": _Asker, "asks": requirements}}
+        info = {"theory": self._block, "likelihood": likelihoods, "params": params}
         with quiet(logging.WARNING):
-            model = get_model(info, stop_at_error=True, packages_path=self._packages_path)
-            model.add_requirements(requirements)
-        return model
+            return get_model(info, stop_at_error=True, packages_path=self._packages_path)
 
     @property
     def version(self) -> Any:
@@ -113,11 +165,12 @@ class Code:
     def _primordial(self, inputs: Mapping[str, float], k: Array) -> Array | float:
         if self._amplitude is None:
             return 1.0
-        inputs = {**self._fixed, **inputs}
+        inputs = {**self._settings, **inputs}
         amplitude = inputs[self._amplitude]
         tilt = next((inputs[name] for name in _TILTS if name in inputs), 1.0)
         amplitude = 1e-10 * math.exp(amplitude) if _AMPLITUDES[self._amplitude] else amplitude
-        return amplitude * (k / self._pivot) ** (tilt - 1)
+        pivot = float(next((inputs[name] for name in _PIVOTS if name in inputs), 0.05))
+        return amplitude * (k / pivot) ** (tilt - 1)
 
     def _sigma8(self, k: Array, values: Mapping[str, Array]) -> float:
         """Of the first spectrum, at its lowest redshift."""
@@ -132,7 +185,7 @@ class Code:
                 likelihoods, derived = model.loglikes(
                     {n: inputs[n] for n in self.varying}, as_dict=True
                 )
-            if not np.isfinite(likelihoods["one"]):
+            if not np.isfinite(likelihoods["asker"]):
                 raise ValueError("it rejects the point")
         except Exception as error:  # each code has exceptions of its own
             point = ", ".join(f"{name} = {inputs[name]:.5g}" for name in self.varying)
@@ -140,6 +193,8 @@ class Code:
                 f"{self.name} fails at {point or 'the fixed values'}: {error}"
             ) from None
         values = {name: np.array([derived[name]], dtype=float) for name in wanted.derived}
+        if lacking := [name for name, value in values.items() if not np.isfinite(value).all()]:
+            raise InputError(f"{self.name} gives no number for {lacking[0]} at {dict(inputs)}")
         for name in wanted.redshifts.keys() & set(OF_REDSHIFT):
             values[name] = np.ravel(getattr(model.provider, f"get_{name}")(wanted.redshifts[name]))
         k = self._scaled_k / values["rdrag"]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cobaya.component import get_component_class
 from cobaya.theories.cosmo.boltzmannbase import H_units_conv_factor
 from cobaya.theory import Theory
 
@@ -12,11 +13,15 @@ from ...core import checks
 from ...core.errors import InputError
 from ...core.types import Array
 from ...io import files
+from .. import context
 from ..reporting import Rejections, StopRun, reported
 from ..resuming import Resumable
 from . import training
-from .code import OF_REDSHIFT, Code, Wanted, power_name
+from .cache import default_cache
+from .code import OF_REDSHIFT, Code, Installed, Wanted, power_name
+from .domain import Domain
 
+_CODES = ("camb", "classy")
 _TOTAL_MATTER = ("delta_tot", "delta_tot")
 _DERIVED = ("rdrag", "rs_drag", "omegam", "Omega_m", "sigma8", "H0")
 # What only the codes themselves give. Claiming these lets us say so.
@@ -36,15 +41,28 @@ class Surrogate(Resumable, Theory):
     extra_args: Any
     cache: Any
     path: str | None
+    ignore_obsolete: bool
+
+    @classmethod
+    def get_bibtex(cls) -> str:
+        """Those of the codes that it can stand for, as Cobaya gives them."""
+        each = (get_component_class(name, "theory").get_bibtex() for name in _CODES)
+        return "% Cite the one that `code` names.\n" + "\n".join(each)
 
     def initialize(self) -> None:
         with reported(self.log):
             self.check_version()
-            checks.choice("code", self.code, ("camb", "classy"))
+            checks.choice("code", self.code, _CODES)
             if not isinstance(self.extra_args or {}, Mapping):
                 raise InputError(f"extra_args must be a mapping, not {self.extra_args!r}.")
             if self.cache is not None and not files.is_name(self.cache):
                 raise InputError(f"cache must be the name of a folder, not {self.cache!r}.")
+            self._options: dict[str, Any] = {
+                "extra_args": dict(self.extra_args or {}),
+                "path": self.path,
+            }
+            self._options["ignore_obsolete"] = checks.flag("ignore_obsolete", self.ignore_obsolete)
+            self._installed = Installed.of(self.code, self._options, self.packages_path)
         self._wanted, self._rejections, self._left_domain = Wanted(), Rejections(self), False
 
     def get_allow_agnostic(self) -> bool:
@@ -54,10 +72,11 @@ class Surrogate(Resumable, Theory):
         return list(_LACKING)
 
     def get_can_provide_params(self) -> list[str]:
-        return list(_DERIVED)
+        return sorted({*_DERIVED, *self._installed.derives})
 
     def get_can_support_params(self) -> list[str]:
-        return ["H0"]  # as the codes do, even if a likelihood takes it too
+        context.free_product_names()
+        return self._installed.takes  # even if a likelihood takes them too
 
     def must_provide(self, **requirements: Any) -> None:
         super().must_provide(**requirements)
@@ -83,25 +102,23 @@ class Surrogate(Resumable, Theory):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        constants = provider.model.parameterization.constant_params()
-        fixed = {name: constants[name] for name in sorted(self.input_params) if name in constants}
-        varying = sorted(set(self.input_params) - set(fixed))
-        self._wanted.complete()
-        extra_args = dict(self.extra_args or {})
-        block = {self.code: {"extra_args": extra_args, "path": self.path}}
-        self._code = Code(block, self.packages_path, fixed, varying, self._wanted)
+        self._wanted.complete(self.input_params)
         with reported(self.log):
-            self._emulator = training.emulator_for(
+            domain = Domain(provider.model, self.input_params)
+            inputs = domain.fixed, domain.varying
+            self._code = Code({self.code: self._options}, self.packages_path, *inputs, self._wanted)
+            self._emulator, self._region = training.fit_for(
                 self._code,
-                training.Domain(provider.model, varying),
-                [self.code, extra_args, fixed, varying],
-                Path(self.cache or training.default_cache()).expanduser(),
+                domain,
+                [self.code, self._options["extra_args"], *inputs],
+                self._installed.digest,
+                Path(self.cache or default_cache()).expanduser(),
                 self.log,
             )
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> bool:
         x = np.array([params[name] for name in self._code.axes])
-        if self._emulator.covers(x):
+        if x in self._region:
             smooth = self._emulator(x)
         else:
             if not self._left_domain:

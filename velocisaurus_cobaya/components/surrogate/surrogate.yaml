@@ -10,5 +10,8 @@ cache:
 # Where the code is installed, as the code's own option path.
 path:
 
+# The code's own option, which lets an old or a modified version run.
+ignore_obsolete: false
+
 # Evaluations a second, for Cobaya's split into fast and slow parameters.
 speed: 2000

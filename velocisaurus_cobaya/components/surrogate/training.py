@@ -1,82 +1,53 @@
-"""Fitting a Boltzmann code over a run's priors, checking the fit, and keeping it on disk."""
+"""Fitting a Boltzmann code over a run's priors, and checking the fit."""
 
 import itertools
 import logging
 import math
-import os
-import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import asdict, fields
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cobaya import mpi
-from scipy.stats import qmc
 
 from ...core.digests import value_digest
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from ...io.tables import write_arrays
-from ...models.emulator import Emulator, term_count
-from ..reporting import quiet
+from ...models.emulator import Emulator, Region, term_count
+from . import cache as stored
 from .code import Code
+from .domain import Domain, Inputs
 
-FORMAT = 1
 TOLERANCE = 1e-3
 _DEGREES, _MOST_CALLS, _SURPLUS = range(3, 8), 700, 1.6
-_GAUSSIAN_RANGE = 1 - 5.7e-7  # five standard deviations
-_CANDIDATES = 4096
-
-Inputs = Mapping[str, float]
+_NARROWINGS, _BEST_GAIN = 3, 0.3  # and the least that one more degree leaves of an error
+Values = dict[str, Array]
 
 
-def default_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "velocisaurus-cobaya")
+class _Failure(Exception):
+    """A fit that did not succeed, and the inputs that are most to blame."""
+
+    def __init__(self, problem: str, blame: dict[str, float], share: float) -> None:
+        super().__init__(problem)
+        self.inputs = [name for name in blame if blame[name] >= share * max(blame.values())]
 
 
-class Domain:
-    """The values that the priors of a model allow a component's input parameters."""
-
-    def __init__(self, model: Any, names: list[str]) -> None:
-        self._model, self._names = model, names
-        parameterization = model.parameterization
-        feeds = parameterization.sampled_input_dependence()
-        with quiet(logging.WARNING):  # Cobaya warns of every unbounded prior
-            self._bounds = model.prior.bounds(confidence_for_unbounded=_GAUSSIAN_RANGE)
-        # In the order of their names, so that neither their order nor other parameters matter.
-        self._axes = [
-            model.prior.params.index(name)
-            for name in sorted(feeds)
-            if {name, *feeds[name]} & set(names)
-        ]
-
-    def _inputs(self, fractions: Array) -> Iterator[Inputs]:
-        for fraction in fractions:
-            x = self._bounds.mean(axis=1)
-            low, high = self._bounds[self._axes].T
-            x[self._axes] = low + fraction * (high - low)
-            inputs = dict(self._model.parameterization.to_input(x))
-            prior = self._model.prior
-            if not prior.external or np.isfinite(prior.logps_external(inputs)).all():
-                yield {name: inputs[name] for name in self._names}
-
-    def spread(self, seed: int) -> Iterator[Inputs]:
-        """Evenly, but for more of them near the edges, where a polynomial needs them."""
-        uniform = qmc.Sobol(max(len(self._axes), 1), seed=seed).random(_CANDIDATES)
-        return self._inputs((1 - np.cos(np.pi * uniform[:, : len(self._axes)])) / 2)
-
-    def corners(self, seed: int) -> Iterator[Inputs]:
-        size, rng = len(self._axes), np.random.default_rng(seed)
-        chosen = rng.choice(2**size, min(2**size, 1024), replace=False)
-        return self._inputs(chosen[:, None] >> np.arange(size) & 1)
+def _coordinates(code: Code, points: Sequence[Inputs]) -> Array:
+    return np.array([[point[name] for name in code.axes] for point in points])
 
 
-def _calls(code: Code, points: list[Inputs]) -> list[dict[str, Array]]:
+def _reached(code: Code, domain: Domain) -> Array:
+    points = [*domain.corners(0), *domain.spread(0)]
+    if not points:
+        raise InputError("The priors allow almost none of their own ranges. Narrow the ranges.")
+    return _coordinates(code, points)
+
+
+def _calls(code: Code, domain: Domain, points: list[Inputs]) -> list[Values]:
     """Shared among the MPI ranks, so that each is made once."""
 
-    def call(point: Inputs) -> dict[str, Array] | InputError:
+    def call(point: Inputs) -> Values | InputError:
         try:
             return code(point)
         except InputError as error:
@@ -85,85 +56,124 @@ def _calls(code: Code, points: list[Inputs]) -> list[dict[str, Array]]:
     mine = [call(point) for point in points[mpi.rank() :: mpi.size()]]
     shares = mpi.allgather(mine) if mpi.more_than_one_process() else [mine]
     results = [shares[i % mpi.size()][i // mpi.size()] for i in range(len(points))]
-    for result in results:
-        if isinstance(result, InputError):
-            raise InputError(
-                f"{result}. Surrogate needs all of the priors, and five sigma of a Gaussian one, to"
-                f" be valid. Narrow them, or use {code.name} itself."
-            )
-    return results
+    if not (failed := [i for i, result in enumerate(results) if isinstance(result, InputError)]):
+        return results
+    problem, centre = str(results[failed[0]]), domain.centre
+    if len(failed) == len(points) or isinstance(call(centre), InputError):
+        raise InputError(
+            f"{problem}. Surrogate needs the middle of the priors, or their `ref`, to be valid."
+            f" Narrow them, or use {code.name} itself."
+        )
+    offsets = {n: np.abs([point[n] - centre[n] for point in points]) for n in code.varying}
+    blame = {name: x[failed].mean() / (x.mean() + 1e-300) for name, x in offsets.items()}
+    raise _Failure(problem, blame, 0.8)
 
 
-def _train(code: Code, domain: Domain, box: Array, log: logging.Logger) -> tuple[Emulator, float]:
-    def coordinates(points: list[Inputs]) -> Array:
-        return np.array([[point[name] for name in code.axes] for point in points])
+def _checks(code: Code, domain: Domain, seed: int, seen: Sequence[Inputs] = ()) -> list[Inputs]:
+    """Corners are where a fit is worst."""
+    count = len(code.axes) + 1
+    corners = [point for point in domain.corners(seed) if point not in seen][:count]
+    return corners + list(itertools.islice(domain.spread(seed), count))
 
-    axes, fresh = len(code.axes), domain.spread(0)
+
+def _worst(
+    code: Code, emulator: Emulator, points: list[Inputs], true: list[Values]
+) -> tuple[float, str]:
+    tested = zip(_coordinates(code, points), true, strict=True)
+    return max(code.worst(emulator.errors(x, values)) for x, values in tested)
+
+
+def _fit(code: Code, domain: Domain, log: logging.Logger, patient: bool) -> tuple[Emulator, float]:
+    """Unless `patient`, it gives up once no degree could reach the tolerance."""
+    table, axes, fresh = _reached(code, domain), len(code.axes), domain.spread(0)
+    box = np.array([table.min(axis=0), table.max(axis=0)])
+    sizes = {d: math.ceil(_SURPLUS * term_count(axes, d)) if axes else 1 for d in _DEGREES}
+    degrees = [degree for degree, size in sizes.items() if size <= _MOST_CALLS]
+    if not degrees:
+        raise InputError(
+            f"Surrogate cannot fit in {', '.join(code.axes)}: too many are sampled. Fix some, or"
+            f" use {code.name} itself."
+        )
     points: list[Inputs] = []
-    values: list[dict[str, Array]] = []
-    problem = "too many are sampled"
-    for degree in _DEGREES:
-        if (size := math.ceil(_SURPLUS * term_count(axes, degree)) if axes else 1) > _MOST_CALLS:
-            break
-        new = list(itertools.islice(fresh, max(size - len(points), 0)))
-        # Corners are where a fit is worst. Each round is checked on points that it has not seen.
-        checks = [p for p in domain.corners(degree) if p not in points][: axes + 1]
-        checks += itertools.islice(domain.spread(degree), axes + 1)
+    values: list[Values] = []
+    for degree in degrees:
+        new = list(itertools.islice(fresh, max(sizes[degree] - len(points), 0)))
+        checks = _checks(code, domain, degree, points)  # each round's are points it has not seen
         if mpi.is_main_process():
             log.info(
                 "Fitting degree %d, with %d calls of %s.", degree, len(new + checks), code.name
             )
-        results = _calls(code, new + checks)
+        results = _calls(code, domain, new + checks)
         points, values = points + new, values + results[: len(new)]
-        emulator = Emulator.fit(coordinates(points), values, box, degree)
-        tested = zip(coordinates(checks), results[len(new) :], strict=True)
-        error, name = max(code.worst(emulator.errors(x, true)) for x, true in tested)
+        emulator = Emulator.fit(_coordinates(code, points), values, box, degree)
+        error, name = _worst(code, emulator, checks, results[len(new) :])
         points, values = points + checks, values + results[len(new) :]
         if error <= TOLERANCE:
             return emulator, error
-        problem = f"{name} is still off by {error:.2%} after {len(points)} calls"
-        if not axes:
+        if not axes or (error * _BEST_GAIN ** (degrees[-1] - degree) > TOLERANCE and not patient):
             break
+    problem = f"{name} is still off by {error:.2%} after {len(points)} calls"
+    raise _Failure(problem, dict(zip(code.axes, emulator.roughness(), strict=True)), 0.3)
+
+
+def _train(code: Code, domain: Domain, log: logging.Logger) -> stored.Fit:
+    """Over the whole domain or, if that cannot be done, over its middle."""
+    for left in reversed(range(_NARROWINGS + 1)):
+        try:
+            return stored.Fit(*_fit(code, domain, log, patient=not left), domain.bounds)
+        except _Failure as failure:
+            problem, blamed = str(failure), failure.inputs
+        if not blamed:
+            break
+        domain = domain.narrowed(blamed)
     raise InputError(
-        f"Surrogate cannot reach {TOLERANCE:.1%} over the priors of"
-        f" {', '.join(code.varying)}: {problem}. Narrow them, or use {code.name} itself."
+        f"Surrogate cannot reach {TOLERANCE:.1%} over the priors of {', '.join(code.varying)}, or"
+        f" over their middle: {problem}. Narrow them, or use {code.name} itself."
     )
 
 
-def read(path: Path) -> tuple[Emulator, float] | None:
-    """A stored fit and its worst error, or None if there is none that can be used."""
-    with (
-        suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
-        np.load(path) as stored,
-    ):
-        if stored["format_version"] == FORMAT:
-            arrays = (stored[item.name] for item in fields(Emulator))
-            return Emulator(*arrays), float(stored["error"])
-    return None
+def _adopted(code: Code, domain: Domain, path: Path) -> stored.Fit | None:
+    """Release 0.2 did not know which copy of the code made a fit, so fresh calls decide."""
+    if (found := mpi.share(stored.load(path) if mpi.is_main_process() else None)) is None:
+        return None
+    checks = _checks(code, domain, _DEGREES[0])
+    try:
+        error = _worst(code, found.emulator, checks, _calls(code, domain, checks))[0]
+    except _Failure:
+        return None
+    return found if error <= 1.5 * TOLERANCE else None
+
+
+def fit_for(
+    code: Code, domain: Domain, key: Any, digest: str, cache: Path, log: logging.Logger
+) -> tuple[Emulator, Region]:
+    """`key` holds the code's settings. With its `digest` and the domain, it names the fit."""
+    table = _reached(code, domain)
+    # The last digits of a parameter's formula may differ between machines.
+    outline = [f"{x:.10g}" for x in (*table.min(axis=0), *table.max(axis=0), *table.mean(axis=0))]
+    parts = [stored.FORMAT, key, code.version, asdict(code.wanted), code.axes, outline]
+    path, earlier = (
+        cache / f"surrogate_{value_digest(p)[:24]}.npz" for p in ([*parts, digest], parts)
+    )
+
+    cached = mpi.share(stored.load(path) if mpi.is_main_process() else None)
+    found = cached or _adopted(code, domain, earlier)
+    fit = found or mpi.share(_train(code, domain, log))
+    narrow = domain if fit.bounds is None else domain.within(fit.bounds)
+    if mpi.is_main_process():
+        if not cached:
+            stored.save(path, fit)
+        origin = "Read from the cache" if found else "Fitted and cached as"
+        log.info("%s '%s'. Worst error against fresh calls: %.3f%%.", origin, path, 100 * fit.error)
+        if str(narrow):
+            warn(
+                f"The priors are too wide for one fit, which holds for {narrow}. Other points call"
+                f" {code.name}, which is right but slow. Centre `ref` on the posterior."
+            )
+    return fit.emulator, Region(fit.emulator, _reached(code, narrow) if str(narrow) else table)
 
 
 def emulator_for(
     code: Code, domain: Domain, key: Any, cache: Path, log: logging.Logger
 ) -> Emulator:
-    """`key` holds the code's settings. With the domain, it names the result's file."""
-    reached = [*domain.corners(0), *domain.spread(0)]
-    if not reached:
-        raise InputError("The priors allow almost none of their own ranges. Narrow the ranges.")
-    table = np.array([[point[name] for name in code.axes] for point in reached])
-    box = np.array([table.min(axis=0), table.max(axis=0)])
-    # The last digits of a parameter's formula may differ between machines.
-    outline = [f"{value:.10g}" for value in (*box.ravel(), *table.mean(axis=0))]
-    digest = value_digest([FORMAT, key, code.version, asdict(code.wanted), code.axes, outline])
-    path = cache / f"surrogate_{digest[:24]}.npz"
-
-    found = mpi.share(read(path) if mpi.is_main_process() else None)
-    emulator, error = found or mpi.share(_train(code, domain, box, log))
-    if mpi.is_main_process():
-        if not found:
-            try:
-                write_arrays(path, asdict(emulator) | {"error": error, "format_version": FORMAT})
-            except OSError as failure:
-                warn(f"cache: cannot write '{path}' ({failure.strerror}). Each run will fit anew.")
-        origin = "Read from the cache" if found else "Fitted and cached as"
-        log.info("%s '%s'. Worst error against fresh calls: %.3f%%.", origin, path, 100 * error)
-    return emulator
+    return fit_for(code, domain, key, "", cache, log)[0]

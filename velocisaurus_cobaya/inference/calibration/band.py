@@ -1,8 +1,8 @@
 """Neyman's interval: the true f that could have given a fit's median.
 
-The quantiles of the mocks' medians rise with their true f. The interval runs from the f at which the
-upper quantile meets the data's median, to that at which the lower one does. That takes out any bias,
-whatever the prior. Beyond the mocks' range of f nothing is known, so an end there becomes a limit.
+The quantiles of the mocks' medians rise with their true f. The interval runs from the f at which
+the upper quantile meets the data's median, to that at which the lower one does. That takes out any
+bias, whatever the prior. Beyond the mocks' range of f nothing is known: an end there is a limit.
 """
 
 from collections.abc import Iterator
@@ -96,7 +96,10 @@ class Band:
         if known := [
             f"{noise[n]:.3f} in its {word}" for n, word in words.items() if self.holds(found[n])
         ]:
-            yield f"  With {self.medians.shape[1]} mocks, f's 68% interval is uncertain by {', '.join(known)}."
+            yield (
+                f"  With {self.medians.shape[1]} mocks, f's 68% interval is uncertain by"
+                f" {', '.join(known)}."
+            )
 
     @staticmethod
     def _range(label: str, unit: float, low: float, high: float) -> str:
@@ -113,8 +116,10 @@ class Band:
             return "Publish the calibrated interval."
         sides = {"lower": min(ends) <= self.true_f[0], "higher": max(ends) >= self.true_f[-1]}
         return (
-            f"The interval leaves the band's range, f = {self.true_f[0]:.2f} to {self.true_f[-1]:.2f}."
+            f"The interval leaves the band's range, f = {self.true_f[0]:.2f} to"
+            f" {self.true_f[-1]:.2f}."
             " Publish the limit, or widen the range: add a"
-            f" {' and a '.join(side for side in sides if sides[side])} factor to mock_growth, and run"
+            f" {' and a '.join(side for side in sides if sides[side])} factor to"
+            " mock_growth, and run"
             " `survey` again."
         )

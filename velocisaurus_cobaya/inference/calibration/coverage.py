@@ -118,7 +118,9 @@ class Calibration:
         for level, allowed, found in zip(LEVELS, _SHORTFALL, coverages, strict=True):
             chance = stats.binom.cdf(round(found * len(self)), len(self), level)
             if found < level - allowed and chance < _CHANCE:
-                yield f"The {kind}{level:.0%} interval holds the truth only {found:.0%} of the time."
+                yield (
+                    f"The {kind}{level:.0%} interval holds the truth only {found:.0%} of the time."
+                )
 
     def interval_faults(self) -> Iterator[str]:
         """Of the posterior's own intervals."""
@@ -163,8 +165,14 @@ class Calibration:
         ]
 
     def at_each_f(self) -> Iterator[str]:
-        yield f"The survey's {len(self.growth[0])} mocks at each true f, with the posterior's own intervals:"
-        yield f"  {'true f':>7}{'mean f':>9}{'error':>8}{'bias':>15}{'scatter':>9}{'68%':>7}{'95%':>7}"
+        yield (
+            f"The survey's {len(self.growth[0])} mocks at each true f, with the posterior's"
+            " own intervals:"
+        )
+        yield (
+            " "
+            f" {'true f':>7}{'mean f':>9}{'error':>8}{'bias':>15}{'scatter':>9}{'68%':>7}{'95%':>7}"
+        )
         for one in self.growth:
             coverages = "".join(f"{one.coverage(level).value:7.0%}" for level in LEVELS)
             yield (

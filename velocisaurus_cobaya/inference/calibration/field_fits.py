@@ -1,4 +1,4 @@
-"""The field's fit of many mocks. Each has its own covariance, so they are shared among processes."""
+"""The field's fit of many mocks. Each has its own covariance, so processes share them."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path

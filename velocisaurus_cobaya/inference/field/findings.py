@@ -126,7 +126,8 @@ def _flow_in_words(flow: Array, covariance: Array) -> str:
         f"{v:.0f} ± {e:.0f}" for v, e in zip(flow, np.sqrt(covariance.diagonal()), strict=True)
     )
     return (
-        f"bulk flow: {speed:.0f} ± {along:.0f} km/s towards l = {np.degrees(longitude) % 360:.0f}° ±"
+        f"bulk flow: {speed:.0f} ± {along:.0f} km/s towards l ="
+        f" {np.degrees(longitude) % 360:.0f}° ±"
         f" {in_l:.0f}°, b = {np.degrees(latitude):.0f}° ± {in_b:.0f}°; in Galactic x, y, z: {parts}"
     )
 
@@ -139,7 +140,8 @@ def summary(fit: FieldFit) -> list[str]:
     return [
         f"The field of {len(fit.cells.velocity.u)} velocity cells"
         + (f" and {filters} density filters" if filters else ", with no density,")
-        + f" at z = {fit.cells.z:.4f}: χ² = {best['data_chi2']:.0f} for {fit.freedom} degrees of freedom.",
+        + f" at z = {fit.cells.z:.4f}: χ² = {best['data_chi2']:.0f} for {fit.freedom}"
+        " degrees of freedom.",
         f"f = {median:.3f} ({low:.3f} to {high:.3f}), and fσ8 = {median * fit.sigma8:.3f}"
         f" ({low * fit.sigma8:.3f} to {high * fit.sigma8:.3f}).",
         *([f"At a bound: {', '.join(resting)}."] if resting else []),

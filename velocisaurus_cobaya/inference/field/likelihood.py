@@ -91,7 +91,7 @@ class FieldFit:
         velocity, filters = cells.velocity, None if density is False else cells.density
         self.parameters = parameters(velocity.part_names.tolist(), bool(filters), priors)
         shared = like.covariance.among_filters if like and like.signal is signal else None
-        self.covariance = FieldCovariance(velocity, filters, signal, shared)
+        self.covariance: FieldCovariance = FieldCovariance(velocity, filters, signal, shared)
         groups: list[Any] = [filters, velocity] if filters else [velocity]
         self._basis = linalg.block_diag(*(orthonormal(group.fitted_out) for group in groups))
         self.data = np.append(filters.delta if filters else [], velocity.u)

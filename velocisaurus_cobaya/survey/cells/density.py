@@ -54,7 +54,7 @@ class Lattice:
         noise = poisson[rows] * self._local_weights(homes)[home] + own[rows]
         volumes = random_volumes(sample, mean)
         sums = np.zeros((len(self._keys), 11 + sample.options.radial_modes))
-        overlaps = np.zeros((len(self._keys),) * 2, dtype=np.float32)
+        overlaps: Array = np.zeros((len(self._keys),) * 2, dtype=np.float32)
         for first in range(0, len(rows), _CHUNK):
             part = slice(first, first + _CHUNK)
             points = sample.randoms[rows[part]]

@@ -1,4 +1,4 @@
-"""Velocity cells: in each cube of space, the mean Σ B u of its objects, with B ∝ 1/(σ_u² + σ_nl²)."""
+"""Velocity cells: in each cube of space, the mean Σ B u, with B ∝ 1/(σ_u² + σ_nl²)."""
 
 from typing import Any
 

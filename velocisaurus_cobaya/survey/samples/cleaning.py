@@ -44,7 +44,9 @@ def merge_repeats(points: Points) -> Points:
         return merged
     precision = 1 / np.maximum(points.error, 1e-30) ** 2
     total = np.bincount(group, precision)
-    mean = sparse.csr_array((precision / total[group], (group, np.arange(len(group)))))
+    # It is u/s that is averaged, so that a change of zero point stays one.
+    shares = precision / total[group] * merged.s[group] / points.s
+    mean = sparse.csr_array((shares, (group, np.arange(len(group)))))
     merged = replace(merged, u=mean @ points.u, error=total**-0.5)
     for link in points.links:
         joint = Link(link.covariance, mean @ link.jacobian)

@@ -153,7 +153,8 @@ class Columns:
             wanted = f"be in {target}" if target else "have no unit"
             raise InputError(
                 f"{role} of {self.source} is stated to be in {unit}, and should {wanted}. Check its"
-                f" role in `columns`{', which may be cz' * (role == 'z')}, or correct it by `units`."
+                f" role in `columns`{', which may be cz' * (role == 'z')}, or correct"
+                " it by `units`."
             )
         return sign * float(found)
 

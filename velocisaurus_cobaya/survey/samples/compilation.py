@@ -127,12 +127,12 @@ class Compilation(Population):
         points = Points.joined(parts)
         nbar, plain = np.array(points.nbar), Points(points.direction, points.s, points.weight)
         for number, part in enumerate(self._parts):
-            if (others := points.part != number).any():
+            if (others := np.asarray(points.part) != number).any():
                 nbar[others] += part.density_at(plain[others])
         return replace(points, nbar=nbar)
 
     def read_mock(self, source: Any) -> Points:
-        """One catalogue that is cut as the data are, or a mapping of each part's name to its own."""
+        """One catalogue that is cut as the data are, or a mapping of the parts' names to theirs."""
         names = [part.options.part for part in self._parts]
         each = isinstance(source, Mapping) and set(source) == set(names)
         if not each and len(self._by_file()) > 1:

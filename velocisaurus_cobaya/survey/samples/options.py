@@ -107,7 +107,8 @@ def check_part_names(option: str, names: list[str]) -> None:
     labels = list(map(scale_name, names))
     if alike := [name for name in names if labels.count(scale_name(name)) > 1]:
         raise InputError(
-            f"{option}: {' and '.join(alike)} differ only in signs that a parameter's name cannot have. Rename one."
+            f"{option}: {' and '.join(alike)} differ only in signs that a parameter's name"
+            " cannot have. Rename one."
         )
 
 

@@ -34,9 +34,8 @@ def in_distances(value: Array, error: Array, rows: Array, possible: Array, scale
     found = looks_like_one(value) & ~possible
     found |= nines[0] & ((np.abs(value) >= scale) | (value == error))
     found |= looks_like_one(error) & ((error < 0) | (error >= scale))
-    found |= too_common(value, rows) | too_common(error, rows & (error != 0))
     exact = error == 0
     if (rows & ~found & ~exact).any():  # otherwise all are exact, as in a simulation
         found |= exact & (value == 0)
         found |= exact & (2 * np.sum(rows & ~found & exact) < np.sum(rows & ~found))
-    return found
+    return found | too_common(value, rows & ~found) | too_common(error, rows & ~found & ~exact)

@@ -1,7 +1,7 @@
 """Galaxies or random points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Points:
     def __getitem__(self, rows: Any) -> "Points":
         arrays: list[Any] = [v if v is None else v[rows] for v in self._arrays()]
         links = (Link(sigma, j[np.arange(len(self))[rows]]) for sigma, j in self.links)
-        return Points(*[*arrays, tuple(links)])
+        return replace(Points(*arrays), links=tuple(links))
 
     @property
     def positions(self) -> Array:
@@ -65,7 +65,7 @@ class Points:
                 for part, zeros in zip(parts, blank, strict=True)
             ]
             links.append(Link(sigma, sparse.vstack(blocks, format="csr")))
-        return cls(*[*arrays, tuple(links)])
+        return replace(cls(*arrays), links=tuple(links))
 
 
 class Neighbours:

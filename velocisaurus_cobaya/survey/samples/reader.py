@@ -256,7 +256,8 @@ class Reader:
             raise InputError(f"{self.source} is empty.")
         if covariance is not None and len(covariance) != count:
             raise InputError(
-                f"{self._options.name}: covariance has the size {len(covariance)}, and the catalogue"
+                f"{self._options.name}: covariance has the size {len(covariance)}, and"
+                " the catalogue"
                 f" {count} rows. It needs every row of the file, before any cut, in the same order."
             )
         self.kept = kept = np.ones(count, dtype=bool)

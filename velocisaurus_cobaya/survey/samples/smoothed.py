@@ -42,7 +42,7 @@ class Smoothed:
             )
             kernel = np.exp(np.maximum((cosines - 1) / np.float32(width**2), -60))
             objects = np.bincount(seen, h * galaxies.weight, size)
-            top, bottom = (kernel @ np.float32([objects[filled], footprint[filled]]).T).T
+            top, bottom = (kernel @ np.array([objects[filled], footprint[filled]], np.float32).T).T
             found[filled] = top[filled] / bottom[filled]
             found /= found @ footprint
         self.peak = float(self._maps[:, filled].max())

@@ -1,0 +1,52 @@
+"""The surrogate's fits on disk."""
+
+import os
+import zipfile
+from contextlib import suppress
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.errors import warn
+from ...core.types import Array
+from ...io.tables import write_arrays
+from ...models.emulator import Emulator
+
+FORMAT = 1
+
+
+class Fit(NamedTuple):
+    emulator: Emulator
+    error: float  # the worst against fresh calls
+    bounds: Array | None  # of the sampled parameters, or None for their whole priors
+
+
+def default_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "velocisaurus-cobaya")
+
+
+def load(path: Path) -> Fit | None:
+    """None if there is none that can be used."""
+    with (
+        suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
+        np.load(path) as stored,
+    ):
+        if stored["format_version"] == FORMAT:
+            arrays = (stored[item.name] for item in fields(Emulator))
+            return Fit(Emulator(*arrays), float(stored["error"]), stored.get("bounds"))
+    return None
+
+
+def read(path: Path) -> tuple[Emulator, float] | None:
+    """A stored fit and its worst error."""
+    return fit[:2] if (fit := load(path)) else None
+
+
+def save(path: Path, fit: Fit) -> None:
+    arrays = asdict(fit.emulator) | {"error": fit.error, "format_version": FORMAT}
+    try:
+        write_arrays(path, arrays | ({} if fit.bounds is None else {"bounds": fit.bounds}))
+    except OSError as failure:
+        warn(f"cache: cannot write '{path}' ({failure.strerror}). Each run will fit anew.")
