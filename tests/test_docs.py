@@ -46,7 +46,9 @@ def test_links_lead_somewhere(page):
         assert target.is_file(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], link
+            assert anchor in [
+                re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
+            ], link
 
 
 def test_every_option_parameter_and_page_is_listed():

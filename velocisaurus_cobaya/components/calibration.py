@@ -137,7 +137,8 @@ def _of_spectra(
     def truths(mocks: Sequence[Measurements], given: float | None = None) -> Array:
         return _truths([m.note(TRUE_F) for m in mocks], [m.source for m in mocks], given)
 
-    total = len(tables[0]) + (len(factors) + bool(pattern and factors)) * len(whole)
+    others = bool(pattern or truth)  # than the survey's own mocks, as they record themselves
+    total = len(tables[0]) + (len(factors) + (others and bool(factors))) * len(whole)
     with shown("Fitting the mocks", total, progress) as advance:
         fits = EnsembleFits(model, samples, advance)
         rows, data = fits(ensembles, truths(tables[0], truth), CLOSE)
@@ -145,7 +146,7 @@ def _of_spectra(
         result = Calibration(rows, data, points, fits.sigma8)
         if not factors:
             return result
-        if pattern:
+        if others:
             own = [_ensemble(s, each, each) for s, each in zip(samples, members, strict=True)]
             rows = fits(own, truths(members[0]), ROUGH)[0]
         copies = []
@@ -189,7 +190,7 @@ def _of_field(
     given = survey_folder.without_strays(files.matching("--mocks", pattern)) if pattern else own
     _check_count("--mocks", len(given))
     whole, copies = survey_folder.copies_of(own, "field") if own else ([], {})
-    groups = [given, *([own] if pattern and copies else []), *copies.values()]
+    groups = [given, *([own] if (pattern or truth) and copies else []), *copies.values()]
     truths = [
         _truths([Cells.read(p, "--mocks").true_fz for p in paths], paths, None if i else truth)
         for i, paths in enumerate(groups)

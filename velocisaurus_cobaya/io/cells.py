@@ -1,5 +1,6 @@
 """cells.npz: a survey's velocity cells and density filters, which the field likelihood fits."""
 
+import os
 import zipfile
 import zlib
 from dataclasses import dataclass, fields
@@ -115,11 +116,11 @@ class Cells:
     def __len__(self) -> int:
         return len(self.velocity.u) + (len(self.density.delta) if self.density else 0)
 
-    def write(self, path: Path) -> None:
+    def write(self, path: str | os.PathLike) -> None:
         arrays = {item.name: getattr(self, item.name) for item in fields(self)[2:]}
         arrays |= _packed("cell_", self.velocity)
         arrays |= _packed("filter_", self.density) if self.density else {}
-        with files.writing(path) as scratch, scratch.open("wb") as file:
+        with files.writing(Path(path)) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, format_version=FORMAT, **arrays)
 
     @classmethod

@@ -212,6 +212,8 @@ class Pipeline:
     @cached_property
     def mock_maker(self) -> MockMaker:
         instrument, described = self.instrument, self.description
+        if any(sample.galaxies.links for sample in self.samples.values()):
+            warn("The made mocks have independent errors: only the diagonal of `covariance`.")
         depth = next(iter(self.samples.values())).distances.high
         linear = Spectrum(self.linear_power.k, self.linear_power.p)
         universe = Universe(

@@ -172,6 +172,10 @@ class SampleOptions:
         return self.layout.columns
 
     @property
+    def random_columns(self) -> Choice | None:
+        return self.random_layout.columns if self.random_layout else None
+
+    @property
     def each(self) -> "list[SampleOptions]":
         """Its named parts, or itself."""
         return list(self.parts.values()) if isinstance(self.parts, dict) else [self]

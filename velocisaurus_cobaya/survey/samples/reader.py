@@ -40,7 +40,8 @@ _FEW = 0.1  # a fault in more of the rows than this is a slip, and stops the run
 
 
 class Reader:
-    """Reads one table once. `counts` then says what became of its rows, and `kept` which are used.
+    """Reads one table once. `counts` then says what became of its rows, `kept` which are used, and
+    `wanted` which pass `where` and have a distance.
 
     `source` is a file, a table, or a `Catalogue` that is already open.
     """
@@ -210,6 +211,7 @@ class Reader:
         else:
             columns.used[role] = "the covariance"
             stated, error = np.ones(len(value)), np.abs(covariance.diagonal() * slope**2) ** 0.5
+        self.wanted &= np.isfinite(value)
         self.cut(kept, np.isfinite(value) & np.isfinite(error), NO_DISTANCE)
         low, high, nines = _POSSIBLE[indicator]
         possible = (value >= low) & (value <= high)

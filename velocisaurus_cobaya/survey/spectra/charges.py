@@ -22,6 +22,13 @@ class Charges(NamedTuple):
     alpha: float  # Σ w of the galaxies over that of the randoms
 
 
+def _as_points(given: Points | Array) -> Points:
+    """Distances alone serve where nothing depends on the direction or the part."""
+    if isinstance(given, Points):
+        return given
+    return Points(np.zeros((len(given), 3)), given, np.ones(len(given)))
+
+
 class Weighting(ABC):
     """`mean` holds α w for each random point: its share of the weighted mean density W."""
 
@@ -41,7 +48,7 @@ class Weighting(ABC):
     def weights(self, points: Points) -> Array: ...
 
     @abstractmethod
-    def modes(self, points: Points) -> Array:
+    def modes(self, points: Points | Array) -> Array:
         """The τ: shape (points, modes)."""
 
     @abstractmethod
@@ -70,8 +77,8 @@ class Density(Weighting):
     def weights(self, points: Points) -> Array:
         return self.sample.density_weights(points)
 
-    def modes(self, points: Points) -> Array:
-        return self.sample.density_modes(points.s)
+    def modes(self, points: Points | Array) -> Array:
+        return self.sample.density_modes(_as_points(points).s)
 
     def charges(self, galaxies: Points) -> Charges:
         w = self.weights(galaxies)
@@ -91,14 +98,22 @@ class Momentum(Weighting):
     def __init__(self, sample: Population) -> None:
         super().__init__(sample, sample.randoms_with_errors)
 
+    def errors(self, points: Points) -> Array:
+        """σ_u."""
+        return self.sample.errors(points)
+
+    def zero_point(self, s: Array) -> Array:
+        """τ of the first part."""
+        return self.sample.zero_point(_as_points(s))
+
     def variance(self, points: Points) -> Array:
         return self.sample.variance(points)
 
     def weights(self, points: Points) -> Array:
         return self.sample.momentum_weights(points)
 
-    def modes(self, points: Points) -> Array:
-        return self.sample.velocity_modes(points)[1]
+    def modes(self, points: Points | Array) -> Array:
+        return self.sample.velocity_modes(_as_points(points))[1]
 
     def charges(self, galaxies: Points) -> Charges:
         w, tau, u = self.weights(galaxies), self.modes(galaxies), np.asarray(galaxies.u)
