@@ -58,8 +58,9 @@ surrogate: .venv/installed-camb
 	$(ONE_THREAD) $(BIN)/python -m paper.surrogate
 
 # SKY=folder has the N-body surveys, and NUMBER picks the one that is described.
+# ONLY=studies checks `forecast` and `vary` on them.
 sky: .venv/installed
-	$(ONE_THREAD) $(BIN)/python -m paper.sky "$(SKY)" $(NUMBER)
+	$(ONE_THREAD) $(BIN)/python -m paper.sky "$(SKY)" $(NUMBER) $(ONLY)
 
 # 2MRS with Cosmicflows-3 by both routes. CATALOGUES=folder names a copy of the two catalogues.
 cf3: .venv/installed-camb

@@ -1,6 +1,7 @@
 """`make sky`: both routes against N-body surveys from an independent code."""
 
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from cobaya.yaml import yaml_load_file
 
-from velocisaurus_cobaya import Survey
+from velocisaurus_cobaya import InputWarning, Survey
 from velocisaurus_cobaya.components.calibration import calibrate
 from velocisaurus_cobaya.inference.calibration.coverage import LEVELS, Calibration
 from velocisaurus_cobaya.io import measurements
@@ -18,6 +19,7 @@ from .fits import growth
 
 TRUE_F = 0.5513
 SCALES = (0.4, 1.0, 1.6)  # on the velocities
+VARIED = range(72, 108)  # none of which set the floors of `vary`
 FITTED = slice(8)  # the bins below k = 0.16
 
 
@@ -94,6 +96,33 @@ def _scatter(pattern: Path, name: str) -> np.ndarray:
     return np.std([table.columns[name][FITTED] for table in tables], axis=0, ddof=1)
 
 
+def as_planned(folder: Path) -> dict[str, Any]:
+    """The N-body surveys, as they would be described before they exist."""
+    given = description(folder)
+    with np.load(given["velocity"]["randoms"]) as randoms:
+        counts, _ = np.histogram(randoms["z"], 49, given["z_range"])
+    return given | {
+        "velocity": {
+            "count": 7600,
+            "redshifts": np.column_stack([np.linspace(*given["z_range"], len(counts)), counts]),
+            "footprint": {"dec": [-90, 0]},
+            "columns": {"eta_error": 0.11},
+            "bias": 1.16,
+        }
+    }
+
+
+def studies(folder: Path) -> None:
+    """The forecast, and how often `vary` flags a survey that has no fault."""
+    print(Survey(as_planned(folder)).forecast().report())
+    warnings.simplefilter("ignore", InputWarning)
+    tables = [Survey(description(folder, n, z_range=[0.005, 0.038])).vary() for n in VARIED]
+    for name in [row.name for row in tables[0].rows[1:]]:
+        shifts = [row.shift for table in tables for row in table.rows if row.name == name]
+        print(f"{name:20}rms shift {np.sqrt(np.mean(np.square(shifts))):.2f}σ")
+    print(f"{sum(bool(table.flagged) for table in tables)} of {len(tables)} tables have a flag.")
+
+
 def main(folder: Path, number: int) -> None:
     ours = Path(f"chains/sky_{number}")
     survey, theirs = Survey(description(folder, number), progress=True), ours / "nbody"
@@ -122,4 +151,7 @@ def main(folder: Path, number: int) -> None:
 if __name__ == "__main__":
     if not Path(sys.argv[1], "nbody").is_dir():
         sys.exit(f"'{sys.argv[1]}' has no N-body surveys. Name their folder: make sky SKY=folder")
-    main(Path(sys.argv[1]).resolve(), int(sys.argv[2]))
+    if "studies" in sys.argv[3:]:
+        studies(Path(sys.argv[1]).resolve())
+    else:
+        main(Path(sys.argv[1]).resolve(), int(sys.argv[2]))

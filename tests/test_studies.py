@@ -7,6 +7,7 @@ import pandas
 import pytest
 import yaml
 
+from paper.sky import as_planned
 from velocisaurus_cobaya import InputError, Survey
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.survey import variations
@@ -97,14 +98,7 @@ def test_the_commands_on_a_plan(work, capsys):
 
 @needs_sky
 def test_the_forecast_for_the_nbody_surveys():
-    counts, _edges = np.histogram(
-        np.load(SHARED / "sky/nbody/randoms.npz")["z"], 49, (0.005, 0.054)
-    )
-    top = {"z_range": [0.005, 0.054], "linear_power": SHARED / "sky/linear_power.txt"}
-    redshifts = np.column_stack([np.linspace(0.005, 0.054, 49), counts])
-    found = errors(
-        plan(top, count=7600, redshifts=redshifts, columns={"eta_error": 0.11}, bias=1.16)
-    )
+    found = errors(as_planned(SHARED / "sky"))
     assert found == pytest.approx([0.132, 0.103], rel=0.1)
 
 

@@ -227,6 +227,13 @@ def test_slips_are_named(table, options, message):
         read(table, **options)
 
 
+def test_a_word_spelled_another_way_is_named():
+    table = TABLE | {"kind": np.where(SOME, "fp.", "FP")}
+    with pytest.warns(InputWarning, match=f"leaves out {SOME.sum()} rows .* spelled 'fp.'"):
+        assert same(read(table, where={"kind": "FP"}), rows(TABLE, ~SOME))
+    assert same(read(table, where={"kind": ["FP", "fp."]}))
+
+
 def test_a_footprint_in_hours(work):
     pandas.DataFrame(TABLE).to_csv("a.csv")
     text = yaml.safe_dump(demo("a.csv", {"linear_power": "a.csv"}, footprint={"ra": "RANGE"}))

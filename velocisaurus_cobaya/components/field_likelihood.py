@@ -47,7 +47,8 @@ def _beside_spectra(prefix: str) -> bool:
         if found is None and "velocisaurus" in str(options.get("class") or name):
             with suppress(ComponentNotFoundError):
                 found = get_component_class(name, "likelihood", class_name=options.get("class"))
-        if getattr(found, "method", None) == "spectra" and (options.get("prefix") or "") == prefix:
+        ours = getattr(found, "fits_field", None)
+        if ours and not ours() and (options.get("prefix") or "") == prefix:
             return True
     return False
 
@@ -56,12 +57,15 @@ class FieldLikelihood(SampleLikelihood):
     """Gaussian likelihood of a survey's velocity cells and density filters, profiled to f alone."""
 
     file_base_name = "field"
-    method = "field"
 
     data: str
     linear_power: Any
     density: bool | None
     priors: Any
+
+    @classmethod
+    def fits_field(cls) -> bool:
+        return True
 
     @classmethod
     def get_modified_defaults(cls, defaults: dict[str, Any], input_options: Any = None) -> Any:

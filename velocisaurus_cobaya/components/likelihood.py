@@ -45,7 +45,6 @@ class PairwiseVelocityLikelihood(SampleLikelihood):
     """Gaussian likelihood of power and velocity spectra, with linear parameters integrated out."""
 
     file_base_name = "likelihood"
-    method = "spectra"
     _papers_halos = False
 
     z: float
@@ -146,9 +145,7 @@ class PairwiseVelocityLikelihood(SampleLikelihood):
         sample_checks.check_parameters(
             inputs, self.priors, self.theory.prototype.parameters, self.tracers
         )
-        if (
-            first := next(s for s in self._namesakes(model) if s.method == self.method)
-        ) is not self:
+        if (first := next(s for s in self._namesakes(model) if not s.fits_field())) is not self:
             warn(
                 f"{first.get_name()} and {self.get_name()} share their bias parameters and fz,"
                 " and nonmarg_chi2 and data_chi2 are those of the last alone. Unless they are the"

@@ -15,12 +15,16 @@ from .resuming import Resumable
 
 
 class SampleLikelihood(Resumable, Likelihood):
-    method = ""  # spectra or field
     path: str | None
     growth_rate: str
     prefix: str
     folder: Path
     redshift: float
+
+    @classmethod
+    def fits_field(cls) -> bool:
+        """Or else spectra. Cobaya would take a plain attribute for an option."""
+        return False
 
     @classmethod
     def get_class_options(cls, input_options: Any = None) -> Any:
@@ -89,7 +93,7 @@ class SampleLikelihood(Resumable, Likelihood):
         samples = [s for s in provider.model.likelihood.values() if isinstance(s, SampleLikelihood)]
         with reported(self.log):
             for other in samples[: samples.index(self)]:
-                if "field" in (self.method, other.method) and self._same_survey(other):
+                if (self.fits_field() or other.fits_field()) and self._same_survey(other):
                     warn(
                         f"{other.get_name()} and {self.get_name()} fit the same survey, so this run"
                         " counts its data twice, and its errors are too small. Keep one of them."

@@ -81,7 +81,7 @@ class Rebuilt:
         info["likelihood"] = {
             name: _block(found, recorded[name]) for name, found in classes.items()
         }
-        spectra = {name for name, found in classes.items() if found.method != "field"}
+        spectra = {name for name, found in classes.items() if not found.fits_field()}
         for i, name in enumerate(classes):
             if name not in spectra:  # a profile needs no cosmology, and shares no parameter
                 info["likelihood"][name] |= {"growth_rate": "free", "prefix": f"own{i}_"}
@@ -102,10 +102,8 @@ class Rebuilt:
                     )
             self.model = get_model(info, packages_path=chain.info.get("packages_path"))
         each = list(self.model.likelihood.values())
-        self.likelihoods: list[PairwiseVelocityLikelihood] = [
-            s for s in each if s.method != "field"
-        ]
-        self.fields: list[FieldLikelihood] = [s for s in each if s.method == "field"]
+        self.likelihoods: list[PairwiseVelocityLikelihood] = [s for s in each if not s.fits_field()]
+        self.fields: list[FieldLikelihood] = [s for s in each if s.fits_field()]
 
     def _parameter(self, name: str) -> Any:
         if name in self.chain.columns:

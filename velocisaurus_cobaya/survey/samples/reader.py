@@ -107,6 +107,12 @@ class Reader:
             if len(absent) == len(each):
                 raise InputError(message)
             warn(message)
+        elif alike := condition.near_misses(labels):
+            warn(
+                f"{self._options.name} leaves out {np.isin(labels, alike).sum()} rows whose"
+                f" {column.label} is spelled {' or '.join(map(repr, alike[:5]))}. If that is a"
+                " slip, correct the file, or list that spelling in `where` too."
+            )
         return np.any(each, axis=0)
 
     def _directions(self, kept: Array) -> Array:

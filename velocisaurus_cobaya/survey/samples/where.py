@@ -1,5 +1,6 @@
 """The option `where`: ranges of numbers, and lists of words."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -33,8 +34,18 @@ class Words(NamedTuple):
             for word in self.words
         ]
 
+    def near_misses(self, labels: Array) -> list[str]:
+        """The labels that are not taken, and differ from a word only in case or punctuation."""
+        wanted = {_letters(word) for word in self.words if isinstance(word, str)} - {""}
+        left = np.unique(labels[~np.any(self.each(labels), axis=0)]).tolist()
+        return [text for text in left if _number(text) is None and _letters(text) in wanted]
+
 
 Condition = Range | Words
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
 def _number(value: Any) -> float | None:
