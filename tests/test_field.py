@@ -137,6 +137,23 @@ def test_the_profile_is_the_maximum_whatever_was_asked_before(near):
     assert [again(f) for f in (4.5, 0, 3)][::-1] == [fit.profile(f) for f in (3, 0, 4.5)]
 
 
+@given(st.integers(0, 999), st.sampled_from([0, 0.5, 3, 9]), st.sampled_from([0, 200]))
+def test_the_profile_keeps_within_its_bounds_whatever_the_data(near, seed, f, damping):
+    model = FieldFit(near.cells, SIGNAL, density=False)
+    matrix = model.covariance(model.values(f, damping=damping))[0].astype(float)
+    u = np.linalg.cholesky(matrix) @ np.random.default_rng(seed).standard_normal(len(matrix))
+    cells = replace(near.cells, velocity=replace(near.cells.velocity, u=u))
+    fit = FieldFit(cells, SIGNAL, density=False, priors={"damping": {"loc": damping}})
+    slopes = fit.slopes
+
+    def checked(values, names):
+        assert all(p.low <= values[name] <= p.high for name, p in fit.parameters.items())
+        return slopes(values, names)
+
+    fit.slopes = checked
+    assert np.isfinite(fit.profile.table()).all()
+
+
 @given(st.floats(-0.3, 0.3))
 def test_the_zero_point_is_found_and_changes_nothing(near, shift):
     moved = near.measure_cells(DEMO | {"eta": DEMO["eta"] + shift})

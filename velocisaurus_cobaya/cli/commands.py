@@ -47,9 +47,10 @@ def _check_table_name(path: Path, *refused: str) -> None:
 def init(arguments: Namespace) -> None:
     """Copy the run files and the mock into a working folder."""
     count = starter_files.copy_to(arguments.folder, arguments.force)
-    print(f"{count} files are in {arguments.folder}. To fit the mock:")
+    print(f"{count} files are in {arguments.folder}. To fit the spectra of a mock box:")
     print(f"  cd {shlex.quote(str(arguments.folder))}")
     print("  cobaya-run yamls/demo.yaml\n  velocisaurus-cobaya plot chains/demo")
+    print("For a sky catalogue, start from surveys/demo.yaml or surveys/tutorial.ipynb.")
 
 
 def measure(arguments: Namespace) -> None:

@@ -86,8 +86,8 @@ class Profile:
         self._nodes = [self._maximum(x, with_f=True)]
         self._first, self._places = self._nodes[0], [self._nodes[0].f]
         self._steps = dict.fromkeys((-1, 1), effort.spacing * self._first.width)
-        for side, end in ((1, -1), (-1, 0)):
-            while 0 < self._nodes[end].f < HIGHEST and (
+        for side, end, limit in ((1, -1, HIGHEST), (-1, 0, 0)):
+            while side * (limit - self._nodes[end].f) > 0 and (
                 self._nodes[end].lnl > max(node.lnl for node in self._nodes) - effort.depth
             ):
                 self._extend(side)
@@ -127,8 +127,9 @@ class Profile:
             if converged := gain < self._effort.tolerance:
                 break
             for _ in range(_HALVINGS):
-                if (there := self._at(x + step)).lnl > here.lnl:
-                    x, here = x + step, there
+                trial = self._within(x + step)  # rounding may take a step past its bound
+                if (there := self._at(trial)).lnl > here.lnl:
+                    x, here = trial, there
                     break
                 step = step / 2
             else:  # the gain is lost in the rounding, or the Hessian is far off

@@ -31,7 +31,7 @@ class Gridder:
         self.moving, self.no_density = samples["velocity"], ""
         self.dense: Population | None = samples.get("density", self.moving)
         if self.dense.options.from_objects:
-            self._leave_out("a selection from_objects takes it out. Add a `density` sample")
+            self._leave_out("a selection from_objects gives no density. Add a `density` sample")
         if self.dense:
             volumes = random_volumes(self.dense)
             self._volume = float(volumes.sum())
