@@ -19,7 +19,7 @@ from .fits import growth
 
 TRUE_F = 0.5513
 SCALES = (0.4, 1.0, 1.6)  # on the velocities
-VARIED = range(72, 108)  # none of which set the floors of `vary`
+VARIED = range(72, 108)
 FITTED = slice(8)  # the bins below k = 0.16
 
 

@@ -121,5 +121,8 @@ def test_smoothing_brings_one_box_closer_to_all(z, box):
 
 @pytest.mark.parametrize("name", sorted(p.stem for p in (ROOT / "yamls").glob("abacus*")))
 def test_every_run_file_starts_without_a_warning(name, caplog):
-    run(run_file(name, path=str(ABACUS)), output=False, test=True)
+    info = run_file(name, path=str(ABACUS))
+    if "surrogate" in name:  # which is quick to fit in one dimension. `make surrogate` has both
+        info["params"]["omch2"] = 0.12
+    run(info, output=False, test=True)
     assert not [r.message for r in caplog.records if r.name.startswith(("veloci", "low", "high"))]

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobaya.yaml import yaml_dump_file
+from scipy import stats
 
 from velocisaurus_cobaya import EPT
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.components.calibration import _read_mocks, calibrate
 from velocisaurus_cobaya.core.parameters import LINEAR
+from velocisaurus_cobaya.inference.calibration.coverage import Calibration
 from velocisaurus_cobaya.inference.importance import Peak, Sampler
 
 from .helpers import (
@@ -151,6 +153,26 @@ def test_mistakes_are_explained(options, flags, message, boxes, work, capsys):
     yaml_dump_file("fit.yaml", info(boxes | options))
     assert main(["calibrate", "fit.yaml", *flags]) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("chi2", "error", "words"),
+    [(1000, 0.1, None), (1030, 0.12, "1.20 times that of mocks"), (1150, 0.1, "cannot be trusted")],
+)
+def test_a_field_is_compared_with_mocks_that_have_more_cells(chi2, error, words):
+    draws, ones = stats.norm.ppf(np.arange(0.5, 200) / 200), np.ones(200)
+
+    def mocks(f):
+        rows = {"fz": f + 0.1 * draws, "fz_error": 0.1 * ones, "below": stats.norm.cdf(-draws)}
+        rows |= {"data_chi2": 1200 + 8 * draws, "freedom": 1200 * ones, "true_fz": f * ones}
+        return rows | {"fz_low": rows["fz"] - 0.1, "fz_high": rows["fz"] + 0.1}
+
+    data = {"fz": 0.6, "fz_error": error, "data_chi2": chi2, "freedom": 1000}
+    growth = [Calibration(mocks(f), data, 1000) for f in (0.2, 0.55, 1)]
+    found = Calibration(mocks(0.55), data, 1000, method="field", growth=growth)
+    assert found.worse == (100 if chi2 == 1000 else 0)
+    said = re.findall("1.20 times that of mocks|cannot be trusted", found.report())
+    assert said == [words] * bool(words)
 
 
 def test_the_sampler_finds_curved_posteriors_far_from_its_start():

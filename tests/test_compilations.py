@@ -248,6 +248,10 @@ def test_both_routes_return_the_true_f_of_a_compilations_mocks_at_each_growth_ra
         assert result.calibrated_coverage(0.68) == pytest.approx(0.68, abs=0.05)
         assert re.search(r"Neyman.*fσ8 = .*With 48 mocks.*Publish", result.report(), re.S)
 
+    # The smoothed selection fills more cells than the data do, which must not count as a worse fit.
+    assert result.mocks["freedom"].mean() > result.data["freedom"] + 5
+    assert result.chi2.mean() == pytest.approx(result.data["freedom"], abs=5)
+
     # A row is that mock's own chain, and given mocks take the survey's band.
     info = yaml_load_file("out/field.yaml")
     next(iter(info["likelihood"].values()))["data"] = "cells/0003.npz"

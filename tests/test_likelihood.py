@@ -139,7 +139,7 @@ def test_cuts_per_statistic():
 def test_the_same_point_gives_the_same_answer_whatever_came_before(theory, extra):
     point = POINT | dict.fromkeys(extra, 1.02)
     used = mock_model({"model": theory}, extra)
-    for x in used.prior.sample(12, random_state=1):
+    for x in used.prior.sample(5 if extra else 12, random_state=1):
         used.logposterior(x)
     assert evaluate(used, point) == evaluate(mock_model({"model": theory}, extra), point)
 

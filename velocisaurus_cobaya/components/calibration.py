@@ -209,7 +209,7 @@ def _of_field(
         {name: values[end - len(true) : end] for name, values in found.items()} | {TRUE_F: true}
         for end, true in zip(ends, truths, strict=True)
     ]
-    data = field_fits.posterior_row(sample.profile, log_prior, 0)
+    data = field_fits.posterior_row(sample.profile, sample.fit.freedom, log_prior, 0)
     result = Calibration(each[0], data, len(sample.fit.data), sample.fit.sigma8, "field")
     result = replace(result, warnings=list(findings.faults(sample.fit)))
     if not copies:

@@ -55,7 +55,7 @@ def calibration_figure(result: Calibration) -> Figure:
     )
     coverage.set(xlabel="probability of the interval", ylabel="how often it holds the truth")
 
-    goodness.hist(result.mocks["data_chi2"], bins, color=colour, alpha=0.5, label="mocks")
+    goodness.hist(result.chi2, bins, color=colour, alpha=0.5, label="mocks")
     goodness.axvline(result.data["data_chi2"], label="data", **style.line(1))
     goodness.set(xlabel=rf"$\chi^2$ of {result.points} points", yticks=[])
     for panel in (growth, coverage, goodness):

@@ -27,6 +27,7 @@ _ADVICE = {  # for a bias, for too large a scatter, and for a bad fit
 }
 # A fault must be both this large and this significant.
 _BIAS, _SCATTER, _SHORTFALL, _CHANCE = 0.5, 1.2, (0.08, 0.06), 0.01
+_NOISIER = 1.1
 
 
 class Estimate(NamedTuple):
@@ -87,9 +88,17 @@ class Calibration:
         )
 
     @property
+    def chi2(self) -> Array:
+        """The mocks', moved to the data's degrees of freedom: each field has its own cells."""
+        if "freedom" not in self.mocks:
+            return self.mocks["data_chi2"]
+        theirs, ours = self.mocks["freedom"], self.data["freedom"]
+        return ours + (self.mocks["data_chi2"] - theirs) * np.sqrt(ours / theirs)
+
+    @property
     def worse(self) -> int:
         """How many mocks fit worse than the data."""
-        return int(np.sum(self.mocks["data_chi2"] > self.data["data_chi2"]))
+        return int(np.sum(self.chi2 > self.data["data_chi2"]))
 
     @property
     def true_f(self) -> float:
@@ -132,6 +141,24 @@ class Calibration:
             yield f"f scatters {scatter.value:.2f} times its quoted error. {advice[1]}"
         yield from self._shortfalls("", [self.coverage(level).value for level in LEVELS])
 
+    def _fits_badly(self) -> bool:
+        """A field fits its own noise, so its χ² hardly scatters: a rank alone is no large fault."""
+        chi2 = self.data["data_chi2"]
+        if "freedom" in self.data and stats.chi2.sf(chi2, self.data["freedom"]) > _CHANCE:
+            return False
+        far = chi2 > self.chi2.mean() + 4 * self.chi2.std(ddof=1)
+        return bool(far or self.worse + 1 < _CHANCE * (len(self) + 1))
+
+    def _noisier(self) -> Iterator[str]:
+        """A field's error follows its own cells and noise, which the mocks' may fall short of."""
+        means, errors = np.transpose([(one.mocks["fz"].mean(), one.error) for one in self.growth])
+        ratio = self.data["fz_error"] / np.interp(self.data["fz"], means, errors)
+        if self.method == "field" and ratio > _NOISIER and self.data["fz"] < means[-1]:
+            yield (
+                f"  The data's error is {ratio:.2f} times that of mocks with the same fitted f, so"
+                " this interval may be too narrow by as much. Check variance_scale."
+            )
+
     def faults(self) -> Iterator[str]:
         """Of the interval that would be published: the band's, if there is one."""
         yield from self.warnings
@@ -139,9 +166,7 @@ class Calibration:
             yield from self.interval_faults()
         elif band.holds(self.mocks["true_fz"]).all():
             yield from self._shortfalls("calibrated ", list(map(self.calibrated_coverage, LEVELS)))
-        chi2 = self.mocks["data_chi2"]
-        far = self.data["data_chi2"] > chi2.mean() + 4 * chi2.std(ddof=1)
-        if far or self.worse + 1 < _CHANCE * (len(self) + 1):
+        if self._fits_badly():
             yield (
                 "The data fit worse than nearly every mock, so the mocks or the model lack"
                 f" something that they have. {_ADVICE[self.method][2]}"
@@ -160,7 +185,7 @@ class Calibration:
             ),
             f"The data: f = {data['fz']:.4f} ± {data['fz_error']:.4f}, and χ² ="
             f" {data['data_chi2']:.1f} for {self.points} points. The mocks' median χ² is"
-            f" {np.median(mocks['data_chi2']):.1f}, and {self.worse} of {len(self)} are higher than"
+            f" {np.median(self.chi2):.1f}, and {self.worse} of {len(self)} are higher than"
             " the data's.",
         ]
 
@@ -192,6 +217,7 @@ class Calibration:
                     " {:.0%} of the time.".format(*map(self.calibrated_coverage, LEVELS))
                 )
             lines += band.in_words(self.data["fz"], self.sigma8)
+            lines += self._noisier()
         if faults:
             lines += ["This fit cannot be trusted:", *(f"  {fault}" for fault in faults)]
         elif band:

@@ -21,11 +21,14 @@ GRID = np.linspace(0, HIGHEST, 5001)  # of f, on which its prior is given
 _AT_ONCE = 30  # mocks, which share the matrices of their filters
 
 
-def posterior_row(profile: Profile, log_prior: Array, truth: float) -> dict[str, float]:
-    """As `summarize` gives it, with `data_chi2` and `converged`."""
+def posterior_row(
+    profile: Profile, freedom: int, log_prior: Array, truth: float
+) -> dict[str, float]:
+    """As `summarize` gives it, with `data_chi2`, its degrees of `freedom`, and `converged`."""
     weights = profile.weights(lambda f: np.interp(f, GRID, np.maximum(log_prior, -1e30)))
     found = summarize(profile.grid, weights[:, None], np.array([truth]))
-    extras = {"data_chi2": profile.best["data_chi2"], "converged": float(profile.converged)}
+    extras = {"data_chi2": profile.best["data_chi2"], "freedom": freedom}
+    extras["converged"] = float(profile.converged)
     return {name: float(values[0]) for name, values in found.items()} | extras
 
 
@@ -42,7 +45,7 @@ def _fit_some(
         for path, truth in zip(paths, truths, strict=True):
             try:
                 fit = FieldFit(Cells.read(path, "A mock"), signal, density, priors, like=fit)
-                rows.append(posterior_row(Profile(fit, QUICK), log_prior, truth))
+                rows.append(posterior_row(Profile(fit, QUICK), fit.freedom, log_prior, truth))
             except InputError as error:
                 raise InputError(f"The mock '{path}' cannot be fitted: {error}") from None
     return rows
