@@ -10,7 +10,7 @@ SURVEY_F := 0.538
 SKY ?= ../shared/sky
 NUMBER ?= 0
 
-.PHONY: demo survey test lint floors bench paper mocks surrogate sky cf3 2mrs data
+.PHONY: demo survey test validate lint floors bench paper mocks surrogate sky cf3 2mrs data
 
 demo: .venv/installed
 	$(ONE_THREAD) $(BIN)/cobaya-run --force yamls/demo.yaml > chains/demo.log || (cat chains/demo.log; false)
@@ -29,7 +29,11 @@ survey: .venv/installed
 	$(ONE_THREAD) $(BIN)/velocisaurus-cobaya calibrate chains/survey/field.yaml --force
 
 test: .venv/installed-dev
-	$(ONE_THREAD) $(BIN)/$(PYTEST)
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m "not long"
+
+# The slowest tests, such as whole fits to N-body and real data.
+validate: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

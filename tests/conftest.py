@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 from velocisaurus_cobaya.cli import starter_files
+from velocisaurus_cobaya.components import calibration, ensemble_fits
 from velocisaurus_cobaya.survey.mocks import universe
 from velocisaurus_cobaya.survey.samples import sample
 from velocisaurus_cobaya.survey.spectra import window
@@ -19,6 +20,15 @@ def work(tmp_path, monkeypatch):
     starter_files.copy_to(folder, force=False)
     monkeypatch.chdir(folder)
     return folder
+
+
+@pytest.fixture
+def few_points(monkeypatch):
+    """For tests of `calibrate` that judge the mocks together, and no single row closely."""
+    enough = ensemble_fits.Accuracy(400, 30_000)
+    for module in (calibration, ensemble_fits):
+        monkeypatch.setattr(module, "CLOSE", enough)
+    monkeypatch.setattr(ensemble_fits, "_FIRST_ROUNDS", (1000,) * 5)
 
 
 @pytest.fixture

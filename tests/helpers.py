@@ -26,6 +26,7 @@ ABACUS_LIKELIHOOD = "velocisaurus_cobaya.AbacusSummit"
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "OMP_NUM_THREADS": "1",
+    "PYTHONDONTWRITEBYTECODE": "",  # a hundred commands need not each compile the package
 }
 
 LOOPBACK = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
@@ -107,8 +108,8 @@ def best_point(model, start):
     return optimize.minimize(cost, start, method="Nelder-Mead", options={"fatol": 1e-3}).x
 
 
-def growth_draws(model, start, draws):
-    """Values of f and their weights, by seeded importance sampling."""
+def growth_posterior(model, start, draws=5000):
+    """The mean and the error of f, by seeded importance sampling."""
     mean, covariance = best_point(model, start), np.diag([0.01, 0.02, 0.5, 0.5]) ** 2
     for size in (1500, 1500, draws):
         proposal = stats.multivariate_t(mean, 1.3 * covariance, df=5, seed=1)
@@ -116,13 +117,7 @@ def growth_draws(model, start, draws):
         log_weights = np.array([model.logpost(x) for x in points]) - proposal.logpdf(points)
         weights = np.exp(log_weights - log_weights.max())
         mean, covariance = np.average(points, 0, weights), np.cov(points.T, aweights=weights)
-    return points[:, 0], weights
-
-
-def growth_posterior(model, start, draws=5000):
-    """The mean and the error of f."""
-    f, weights = growth_draws(model, start, draws)
-    return np.average(f, weights=weights), np.sqrt(np.cov(f, aweights=weights))
+    return mean[0], np.sqrt(covariance[0, 0])
 
 
 def command(*words, cwd=None, check=True, env=None):

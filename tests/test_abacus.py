@@ -56,6 +56,7 @@ def test_reference_likelihoods():
                 )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("z", "mean", "error"), [(0.1, 0.5848, 0.0073), (1.1, 0.8926, 0.0074)])
 def test_chains_recover_the_growth_rate_and_load_in_getdist(z, mean, error, tmp_path):
     run(run_file(f"abacus_{TAGS[z]}_pvs", path=str(ABACUS)), output=str(tmp_path / "chain"))
@@ -64,6 +65,7 @@ def test_chains_recover_the_growth_rate_and_load_in_getdist(z, mean, error, tmp_
     assert samples.std("fz") == pytest.approx(error, rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("z", "name", "mean", "error"),
     [
@@ -83,6 +85,7 @@ def test_growth_rates_of_the_other_run_files(z, name, mean, error):
     assert ours[1] == pytest.approx(error, rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("z", START)
 def test_smoothing_and_our_split_barely_move_f(z):
     plain = growth_posterior(from_run_file(z, "pvs"), START[z])[0]
@@ -104,6 +107,7 @@ def test_lattice_binning_removes_the_discreteness_errors(z, shell, lattice):
         assert chi2 == pytest.approx(expected, rel=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("z", START)
 @pytest.mark.parametrize("box", ["000", "013"])
 def test_smoothing_brings_one_box_closer_to_all(z, box):
@@ -119,7 +123,13 @@ def test_smoothing_brings_one_box_closer_to_all(z, box):
     assert np.linalg.norm(smooth) < np.linalg.norm(raw)
 
 
-@pytest.mark.parametrize("name", sorted(p.stem for p in (ROOT / "yamls").glob("abacus*")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=[pytest.mark.long] * ("surrogate" in path.stem))
+        for path in sorted((ROOT / "yamls").glob("abacus*"))
+    ],
+)
 def test_every_run_file_starts_without_a_warning(name, caplog):
     info = run_file(name, path=str(ABACUS))
     if "surrogate" in name:  # which is quick to fit in one dimension. `make surrogate` has both

@@ -117,7 +117,9 @@ def test_alphas_follow_from_the_fiducial_cosmology():
     assert v_ell([0.1], b1=2, fiducial={"omegam": 1.0})[1] == pytest.approx(expected[1], rel=1e-5)
 
 
-@pytest.mark.parametrize(("name", "width"), [("H0", 1.5), ("omch2", 0.004)])
+@pytest.mark.parametrize(
+    ("name", "width"), [("H0", 1.5), pytest.param("omch2", 0.004, marks=pytest.mark.long)]
+)
 def test_the_likelihood_is_smooth_in_the_cosmology(name, width):
     params = MOCK_COSMOLOGY | {name: {"prior": [0, 100]}}
     model = mock_model(QUICK, params, CAMB, fiducial=MOCK_COSMOLOGY, k_max=0.2)

@@ -1,5 +1,6 @@
 """Fits of many mocks at once, against fits of one at a time."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -23,7 +24,6 @@ from .helpers import (
     POINT,
     THEORY,
     evaluate,
-    growth_draws,
     likelihood_of,
     mock_columns,
     mock_model,
@@ -65,6 +65,30 @@ def left_out(options, number):
     return mock_model(**options | {"data": paths.pop(number), "covariance": {"mocks": paths}})
 
 
+def by_quadrature(model):
+    """The 16%, 50% and 84% quantiles of f and its error, where no linear parameter is free.
+
+    The posterior has a long, curved tail, which a sampled reference misses. At each f its
+    logarithm is a quartic in b1, b2 and bs, so a few points give it on a whole grid.
+    """
+    f = np.linspace(0.82, 1.03, 71)
+    low, high = np.array([[1.1, -2.5, -5], [1.72, 4, 7.5]])
+    powers = np.array([p for p in itertools.product(range(5), repeat=3) if sum(p) <= 4])
+    nodes = np.random.default_rng(0).random((45, 3))
+    values = [[model.logpost([one, *x]) for one in f] for x in low + nodes * (high - low)]
+    fitted, misfit, *_ = np.linalg.lstsq(np.prod(nodes[:, None] ** powers, axis=2), values)
+    assert misfit.max() < 1e-6
+    quartic = np.zeros((5, 5, 5, len(f)))
+    quartic[tuple(powers.T)] = fitted
+    grid = [np.vander(np.linspace(0, 1, size), 5, increasing=True) for size in (100, 70, 50)]
+    log_density = np.einsum("abcf,ia,jb,kc->fijk", quartic, *grid, optimize=True)
+    density = np.exp(log_density - log_density.max())
+    assert 1 - density[1:-1, 1:-1, 1:-1, 1:-1].sum() / density.sum() < 1e-3
+    share = density.sum(axis=(1, 2, 3)) / density.sum()
+    quantiles = np.interp([0.16, 0.5, 0.84], np.cumsum(share) - share / 2, f)
+    return *quantiles, np.sqrt(np.cov(f, aweights=share, bias=True))
+
+
 @pytest.mark.parametrize("diagonal", [False, True])
 def test_each_mock_is_left_out_of_its_own_covariance(diagonal, boxes):
     options = boxes | {"diagonal_covariance": diagonal}
@@ -96,15 +120,12 @@ def test_an_honest_fit_passes_and_each_row_is_that_mocks_posterior(boxes):
     assert found.scatter.value == pytest.approx(1, abs=0.25)
     assert found.mocks["effective_points"].min() > 1500
     for number in (found.mocks["fz"].argmin(), 3):
-        # The outlying posterior is skewed, so its quantiles are not its mean ± its error.
-        f, weights = growth_draws(left_out(boxes, number), list(POINT.values()), 20_000)
-        error = np.sqrt(np.cov(f, aweights=weights))
-        quantiles = np.quantile(f, [0.16, 0.5, 0.84], weights=weights, method="inverted_cdf")
+        *quantiles, error = by_quadrature(left_out(boxes, number))
         row = [found.mocks[name][number] for name in ("fz_low", "fz", "fz_high", "fz_error")]
         assert row == pytest.approx([*quantiles, error], abs=0.15 * error)
 
 
-def test_errors_that_are_too_small_and_a_bias_are_called_out(boxes, work, capsys):
+def test_errors_that_are_too_small_and_a_bias_are_called_out(boxes, few_points, work, capsys):
     yaml_dump_file("fit.yaml", info(boxes | {"n_boxes": 4}, params={"b2": -0.5, "bs": 0.4}))
     assert main(["calibrate", "fit.yaml", "--truth", "fz=0.97", "-o", "table.txt"]) == 0
     said = capsys.readouterr().out
@@ -120,7 +141,7 @@ def test_errors_that_are_too_small_and_a_bias_are_called_out(boxes, work, capsys
     assert "--force" in capsys.readouterr().err
 
 
-def test_other_mocks_a_gaussian_covariance_and_data_that_fit_badly(boxes):
+def test_other_mocks_a_gaussian_covariance_and_data_that_fit_badly(boxes, few_points):
     options = {"k_max": {"P0": 0.1, "P2": 0.1}, "covariance": "gaussian", "binning": "centres"}
     columns = mock_columns()
     spoiled = columns | {"P0": columns["P0"] * (1 + 0.2 * (-1) ** np.arange(30))}

@@ -15,6 +15,7 @@ from cobaya.yaml import yaml_dump_file, yaml_load_file
 
 from velocisaurus_cobaya import PairwiseVelocityLikelihood, VelocityEFT
 from velocisaurus_cobaya.cli import main
+from velocisaurus_cobaya.components import resuming
 from velocisaurus_cobaya.plots.chains import load_chain
 from velocisaurus_cobaya.plots.report import Report
 
@@ -134,7 +135,8 @@ def test_a_release_with_more_options_resumes_todays_chain(work, monkeypatch):
     before = complete_rows()
     for component in (PairwiseVelocityLikelihood, VelocityEFT):
         monkeypatch.setattr(component, "new_option", 3, raising=False)
-    monkeypatch.setattr("velocisaurus_cobaya.components.resuming.__version__", "9.0")
+    monkeypatch.setattr(resuming, "__version__", "9.0")
+    monkeypatch.setattr(resuming, "_defaults", resuming._defaults.__wrapped__)
     with pytest.raises(LoggedError, match="the option new_option"):
         run(demo(90, new_option=4), resume=True)
     run(demo(90), resume=True)

@@ -227,7 +227,9 @@ def test_neymans_interval_has_its_coverage_despite_a_bias_and_never_extrapolates
     assert few.noise(0.7)["calibrated_fz"] == pytest.approx(1.25 * 0.105 / 0.8 / 10, rel=0.4)
 
 
-def test_both_routes_return_the_true_f_of_a_compilations_mocks_at_each_growth_rate(work, capsys):
+def test_both_routes_return_the_true_f_of_a_compilations_mocks_at_each_growth_rate(
+    work, few_points, capsys
+):
     top = NEAR | {"methods": None, "mocks": 48, "mock_growth": [0.4, 1.8]}
     top |= {"statistics": ["P01_1", "P11_0"], "k_edges": [0.02, 0.06, 0.1, 0.16]}
     top |= {"density": {"catalogue": TABLE, "footprint": sky.SOUTH}}
@@ -248,8 +250,8 @@ def test_both_routes_return_the_true_f_of_a_compilations_mocks_at_each_growth_ra
         assert result.calibrated_coverage(0.68) == pytest.approx(0.68, abs=0.05)
         assert re.search(r"Neyman.*fσ8 = .*With 48 mocks.*Publish", result.report(), re.S)
 
-    # The smoothed selection fills more cells than the data do, which must not count as a worse fit.
-    assert result.mocks["freedom"].mean() > result.data["freedom"] + 5
+    # Each mock fills its own number of cells, and its χ² is ranked at that of the data.
+    assert np.ptp(result.mocks["freedom"]) > 5
     assert result.chi2.mean() == pytest.approx(result.data["freedom"], abs=5)
 
     # A row is that mock's own chain, and given mocks take the survey's band.
@@ -271,6 +273,7 @@ def test_both_routes_return_the_true_f_of_a_compilations_mocks_at_each_growth_ra
 
 
 @needs_catalogues
+@pytest.mark.long
 def test_cosmicflows_3_with_2mrs():
     described = files.read_yaml(ROOT / "surveys" / "2mrs_cf3.yaml") | {
         "methods": ["field"],

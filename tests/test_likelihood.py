@@ -13,6 +13,7 @@ from velocisaurus_cobaya import EPT, LPT, SPT
 from velocisaurus_cobaya.core.parameters import LINEAR
 from velocisaurus_cobaya.core.statistics import PAIRWISE, STATISTICS, VELOCITY_POWER
 from velocisaurus_cobaya.inference.fit import at_nodes
+from velocisaurus_cobaya.inference.trial import Trial
 from velocisaurus_cobaya.models import correlators, series
 
 from .helpers import (
@@ -136,7 +137,9 @@ def test_cuts_per_statistic():
 
 @pytest.mark.parametrize("theory", ["ept", "lpt"])
 @pytest.mark.parametrize("extra", [{}, {"alpha_par": WIDE, "sigma8_ratio": WIDE}])
-def test_the_same_point_gives_the_same_answer_whatever_came_before(theory, extra):
+def test_the_same_point_gives_the_same_answer_whatever_came_before(theory, extra, monkeypatch):
+    # Start-up's look at the posterior would fill both models' caches alike.
+    monkeypatch.setattr(Trial, "check_marginalization", lambda _: None)
     point = POINT | dict.fromkeys(extra, 1.02)
     used = mock_model({"model": theory}, extra)
     for x in used.prior.sample(5 if extra else 12, random_state=1):

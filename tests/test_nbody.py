@@ -10,6 +10,7 @@ from velocisaurus_cobaya.catalogues.initial import LinearField, wavevectors
 from velocisaurus_cobaya.cli import main
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.core.spectrum import Spectrum
+from velocisaurus_cobaya.io import measurements
 from velocisaurus_cobaya.io.tables import read_table
 
 from .helpers import DATA, K_LIN, P_LIN, POINT, growth_posterior, mock_model
@@ -42,6 +43,29 @@ def test_long_waves_grow_linearly(steps):
         assert np.linalg.norm(modes - linear) < 0.01 * np.linalg.norm(linear)
 
 
+def test_the_command_takes_steps_and_records_the_growth_rate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small = [
+        str(DATA / "mock_linear_power.txt"),
+        "--f",
+        "0.93",
+        "--box-size",
+        "200",
+        "--n-grid",
+        "32",
+    ]
+    spectra = []
+    for name, flags in (("lpt", []), ("nbody", ["--steps", "4"])):
+        assert main(["mock", *small, *flags, "-o", f"{name}.npz"]) == 0
+        bins = ["--box-size", "200", "--k-edges", "0:0.2:0.1"]
+        assert main(["measure", f"{name}.npz", *bins, "-o", f"{name}.txt"]) == 0
+        (table,) = measurements.read_each("data", f"{name}.txt", tmp_path, None)
+        spectra.append(table.columns["P0"][0])
+    assert table.note("true_fz") == 0.93
+    assert 0 < abs(spectra[1] / spectra[0] - 1) < 0.3  # the long waves are the same
+
+
+@pytest.mark.long
 def test_a_fit_to_a_box_returns_its_growth_rate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     linear = str(DATA / "mock_linear_power.txt")

@@ -118,6 +118,7 @@ def test_it_refuses_what_it_cannot_do(cache, monkeypatch):
     with pytest.raises(LoggedError, match=r"has no Cl.*use camb itself"):
         with_surrogate(cache, likelihoods=SAMPLE | {"cmb": Cmb})
     one = PARAMS | {"H0": 67.7, "omch2": 0.12}
+    monkeypatch.setattr(training, "_NARROWINGS", 1)
     with pytest.raises(LoggedError, match=r"(?s)camb fails at .*ombh2 = .*Narrow them"):
         with_surrogate(cache, one | {"ombh2": {"prior": [-0.03, -0.01]}}, SAMPLE)
     monkeypatch.setattr(training, "_DEGREES", [0, 1])
@@ -135,6 +136,7 @@ def test_it_stands_for_class(cache):
     assert ours == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_chain_under_mpi_builds_once_resumes_without_its_cache_and_plots(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     info = {

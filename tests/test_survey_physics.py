@@ -129,7 +129,10 @@ def test_the_estimator_is_the_pair_sum():
     "options",
     [
         {"radial_modes": 1, "zero_point": "free", "selection": "flux"},
-        {"radial_modes": 3, "zero_point": "fixed", "selection": "redshift"},
+        pytest.param(
+            {"radial_modes": 3, "zero_point": "fixed", "selection": "redshift"},
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
@@ -197,6 +200,7 @@ def test_the_window_and_the_offset_are_the_mean_of_the_estimator(options):
             ), name
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:σ8 of")
 def test_mocks_of_a_weak_field_have_the_mean_that_the_window_predicts(coarse, monkeypatch):
     monkeypatch.setattr("velocisaurus_cobaya.survey.spectra.window.RAYS", 2**16)
@@ -216,7 +220,7 @@ def test_mocks_of_a_weak_field_have_the_mean_that_the_window_predicts(coarse, mo
 
 
 @needs_sky
-@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("number", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_reference_numbers(number):
     reference = json.loads((SHARED / "sky" / "reference.json").read_text())
     case, described = reference["cases"][number], nbody.description(SHARED / "sky", **ALL)
@@ -232,6 +236,7 @@ def test_reference_numbers(number):
 
 
 @needs_sky
+@pytest.mark.long
 def test_the_mean_of_the_nbody_surveys_has_the_true_growth_rate(tmp_path):
     nbody.measure_all(SHARED / "sky", tmp_path)
     f, error, chi2 = nbody.fit_of_the_mean(tmp_path)

@@ -48,18 +48,18 @@ def tables(folder):
     return measurements.read_each("mocks", "mocks/*.txt", Path(folder), None)
 
 
-def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, capsys):
+@pytest.mark.parametrize("settings", ["coarse", pytest.param("usual", marks=pytest.mark.long)])
+def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(
+    settings, work, capsys, request
+):
+    for fixture in ("coarse", "few_points") if settings == "coarse" else ():
+        request.getfixturevalue(fixture)
     save({"mocks": 120})
     assert survey(ODD) == 0
     said = capsys.readouterr()
     assert f"{sky.COUNT} kept" in said.out
     assert "Window" in said.err and "Mocks: 100%" in said.err
     assert {"survey.png", "spectra.png", "window.npz"} < {path.name for path in Path(ODD).iterdir()}
-
-    mocks, true = tables(ODD), tables(ODD)[0].note("true_fz")
-    (data,) = measurements.read_each("data", "spectra.txt", Path(ODD), None)
-    tuned = np.mean([mock.columns["P0"][2:] for mock in mocks], axis=0) / data.columns["P0"][2:]
-    assert tuned.mean() == pytest.approx(1, abs=0.25)
 
     fit = f"{ODD}/fit.yaml"
     info = yaml_load_file(fit)
@@ -73,9 +73,16 @@ def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(work, cap
     mean, spread = chain.mean()[0], np.sqrt(chain.cov()[0, 0])
     assert list(ours) == pytest.approx([mean, spread], abs=0.25 * spread)
     assert np.loadtxt("table.txt").shape == (120, 6)
-    f, error = np.loadtxt("table.txt")[:, :2].mean(axis=0)
-    assert abs(f - true) < 0.5 * error
     assert Path("table.png").is_file()
+
+    mocks = tables(ODD)
+    assert mocks[0].note("velocity_bias") != Tracer().bias
+    if settings == "usual":  # the coarse box is too small to be a fair sample
+        (data,) = measurements.read_each("data", "spectra.txt", Path(ODD), None)
+        tuned = np.mean([mock.columns["P0"][2:] for mock in mocks], axis=0) / data.columns["P0"][2:]
+        assert tuned.mean() == pytest.approx(1, abs=0.25)
+        f, error = np.loadtxt("table.txt")[:, :2].mean(axis=0)
+        assert abs(f - mocks[0].note("true_fz")) < 0.5 * error
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,8 @@ and neither may the default of an existing option.
 
 import sys
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from functools import cache
 from typing import Any, NamedTuple
 
 from cobaya.component import CobayaComponent
@@ -73,6 +75,12 @@ def same_posterior(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return bool(essence(one) == essence(other))
 
 
+@cache
+def _defaults(component: type[CobayaComponent]) -> dict[str, Any]:
+    """Cobaya parses a class's YAML anew at each call."""
+    return dict(component.get_defaults())
+
+
 class _OwnOptions:
     def __get__(self, instance: Any, owner: type["Resumable"]) -> list[str]:
         return ["version", "path", "cache", "params", "speed", *owner.compared_defaults()]
@@ -85,7 +93,8 @@ class Resumable(CobayaComponent):
 
     @classmethod
     def compared_defaults(cls) -> dict[str, Any]:
-        return {k: v for k, v in cls.get_defaults().items() if k not in _UNCOMPARED}
+        found = _defaults(cls)  # type: ignore[arg-type]  # mypy takes a class for unhashable
+        return {k: deepcopy(v) for k, v in found.items() if k not in _UNCOMPARED}
 
     @classmethod
     def file_checksum(cls, option: str, options: Mapping[str, Any]) -> Checksum | None:

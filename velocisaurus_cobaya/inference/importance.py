@@ -66,6 +66,14 @@ class _Component(NamedTuple):
         density = stats.multivariate_t(self.mean, self.covariance, _FREEDOM).logpdf(points)
         return math.log(self.draws) + np.atleast_1d(density)
 
+    def draw(self, rng: np.random.Generator) -> Array:
+        """From a scrambled Halton sequence, which gives steadier quantiles than random points."""
+        even = stats.qmc.Halton(len(self.mean) + 1, seed=rng).random(self.draws)
+        radius = np.sqrt(_FREEDOM / stats.chi2.ppf(even[:, :1], _FREEDOM))
+        values, axes = np.linalg.eigh(self.covariance)
+        root = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
+        return self.mean + radius * stats.norm.ppf(even[:, 1:]) @ root
+
 
 def _mixture(
     points: Array, weights: Array, draws: int, rng: np.random.Generator
@@ -135,14 +143,7 @@ class Sampler:
     def add(self, draws: int, wanted: float = math.inf) -> None:
         """One more round, for the posteriors that have fewer than the `wanted` effective points."""
         parts = self._proposal(draws, wanted)
-        new = np.vstack(
-            [
-                stats.multivariate_t(part.mean, part.covariance, _FREEDOM)
-                .rvs(part.draws, self._rng)
-                .reshape(part.draws, -1)
-                for part in parts
-            ]
-        )
+        new = np.vstack([part.draw(self._rng) for part in parts])
         values = np.array(
             [self._evaluate(x) for x in self._origin + new @ self._unit.T], np.float32
         )

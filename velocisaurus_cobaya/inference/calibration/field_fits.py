@@ -1,5 +1,6 @@
 """The field's fit of many mocks. Each has its own covariance, so processes share them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,10 @@ def fit_each(
         for i in range(0, len(paths), step)
     )
     rows = []
-    for some in Parallel(jobs, return_as="generator")(work):
-        rows += some
-        advance(len(some))
+    with warnings.catch_warnings():
+        # joblib replaces a worker that has grown by 300 MB, between tasks, and loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        for some in Parallel(jobs, return_as="generator")(work):
+            rows += some
+            advance(len(some))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
