@@ -19,6 +19,7 @@ from .parameters import Parameter
 _START, _LOWEST_PEAK, HIGHEST = 0.5, 0.02, 5.0  # of f. The velocities have no slope at f = 0.
 _WIDEST = 0.3  # the most that the error of f counts for, in steps and in the spacing of nodes
 _MOST_STEPS, _HALVINGS, _REFINEMENTS = 40, 8, 3
+_TAIL = 12.0  # beyond this fall in ln L, the tolerance grows with the fall
 
 
 class Slopes(NamedTuple):
@@ -124,7 +125,9 @@ class Profile:
         for _ in range(_MOST_STEPS):
             step = self._step(x, here, with_f)
             gain = float(step @ (here.gradient - here.hessian @ step / 2))
-            if converged := gain < self._effort.tolerance:
+            fallen = 0 if with_f else self._first.lnl - here.lnl
+            tolerance = self._effort.tolerance * (1 + max(fallen - _TAIL, 0))
+            if converged := gain < tolerance:
                 break
             for _ in range(_HALVINGS):
                 trial = self._within(x + step)  # rounding may take a step past its bound
@@ -137,7 +140,7 @@ class Profile:
                 break
         else:
             step = 0 * x
-        if gain >= self._effort.tolerance:
+        if gain >= tolerance:
             step, gain = 0 * x, 0.0
         return self._node(self._within(x + step), step, gain, here, converged)
 
