@@ -72,6 +72,11 @@ def test_a_shallow_survey_from_its_catalogue_to_a_calibrated_posterior(
     ours = map(float, re.search(r"The data: f = (\S+) ± (\S+),", said).groups())
     mean, spread = chain.mean()[0], np.sqrt(chain.cov()[0, 0])
     assert list(ours) == pytest.approx([mean, spread], abs=0.25 * spread)
+    # P11 is level at f = 0, so a prior that is not would put a maximum there.
+    best = run(info, output=False, minimize=True)[1]
+    prior = best.model.prior.pdf[0]
+    assert prior.logpdf(1e-3) == pytest.approx(prior.logpdf(0), abs=1e-5)
+    assert best.products()["minimum"]["fz"] == pytest.approx(mean, abs=spread)
     assert np.loadtxt("table.txt").shape == (120, 6)
     assert Path("table.png").is_file()
 

@@ -115,8 +115,8 @@ def run_file(
     folder: Path, z: float, f: float, statistics: Sequence[str], tracers: int, mocks: int
 ) -> str:
     endings = ("", VELOCITY_SAMPLE)[:tracers]
-    note = "Uniform in ln(f + 0.5), from f = 0 to 5. A flat one leaves mocks half an error high."
-    params = [_parameter("fz", "{dist: loguniform, a: 0.5, b: 5.5, loc: -0.5}", f, 0.05, note)]
+    note = "In proportion to 1/(1 + f²). A flat one leaves mocks half an error high."
+    params = [_parameter("fz", "{dist: halfcauchy, loc: 0, scale: 1}", f, 0.05, note)]
     for ending in endings:
         if ending or not {"P0", "P01_1"} & set(statistics):
             note = "These statistics hardly measure this bias. Centre it on what you know of yours."
