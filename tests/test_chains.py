@@ -160,10 +160,12 @@ def test_two_mpi_ranks_converge_and_resume(work):
         return with_two_ranks("cobaya-run", *words)
 
     paths, info = [CHAIN, CHAIN.with_name("demo.2.txt")], demo(200)
+    # Cobaya hangs if one rank reaches max_samples as another starts a check of convergence.
+    info["sampler"]["mcmc"]["learn_every"] = 10**6
     yaml_dump_file("short.yaml", info)
     mpi_run("short.yaml")
     before = [complete_rows(path) for path in paths]
-    info["sampler"]["mcmc"].update(max_samples=10**6, Rminus1_stop=0.03)
+    info["sampler"]["mcmc"].update(max_samples=10**6, Rminus1_stop=0.03, learn_every="40d")
     yaml_dump_file("long.yaml", info)
     assert "The run has converged" in mpi_run("-r", "long.yaml")
     for rows, path in zip(before, paths, strict=True):
