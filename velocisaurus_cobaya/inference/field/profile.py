@@ -19,7 +19,6 @@ from .parameters import Parameter
 _START, _LOWEST_PEAK, HIGHEST = 0.5, 0.02, 5.0  # of f. The velocities have no slope at f = 0.
 _WIDEST = 0.3  # the most that the error of f counts for, in steps and in the spacing of nodes
 _MOST_STEPS, _HALVINGS, _REFINEMENTS = 40, 8, 3
-_TAIL = 12.0  # beyond this fall in ln L, the tolerance grows with the fall
 
 
 class Slopes(NamedTuple):
@@ -126,7 +125,8 @@ class Profile:
             step = self._step(x, here, with_f)
             gain = float(step @ (here.gradient - here.hessian @ step / 2))
             fallen = 0 if with_f else self._first.lnl - here.lnl
-            tolerance = self._effort.tolerance * (1 + max(fallen - _TAIL, 0))
+            # Beyond the depth of a full table, the tolerance grows with the fall.
+            tolerance = self._effort.tolerance * (1 + max(fallen - FULL.depth, 0))
             if converged := gain < tolerance:
                 break
             for _ in range(_HALVINGS):
