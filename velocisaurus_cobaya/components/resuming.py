@@ -92,9 +92,13 @@ class Resumable(CobayaComponent):
     _at_resume_prefer_new = _OwnOptions()
 
     @classmethod
-    def compared_defaults(cls) -> dict[str, Any]:
+    def _copy_of_defaults(cls) -> dict[str, Any]:
         found = _defaults(cls)  # type: ignore[arg-type]  # mypy takes a class for unhashable
-        return {k: deepcopy(v) for k, v in found.items() if k not in _UNCOMPARED}
+        return deepcopy(found)
+
+    @classmethod
+    def compared_defaults(cls) -> dict[str, Any]:
+        return {k: v for k, v in cls._copy_of_defaults().items() if k not in _UNCOMPARED}
 
     @classmethod
     def file_checksum(cls, option: str, options: Mapping[str, Any]) -> Checksum | None:
@@ -179,7 +183,7 @@ class Resumable(CobayaComponent):
     @classmethod
     def as_recorded(cls, recorded: Mapping[str, Any]) -> dict[str, Any]:
         """The options that set a recorded component up again."""
-        defaults = cls.get_defaults() | cls.implied_options(recorded)
+        defaults = cls._copy_of_defaults() | cls.implied_options(recorded)
         return {name: recorded.get(name, default) for name, default in defaults.items()}
 
     @property
