@@ -126,9 +126,8 @@ class Profile:
             gain = float(step @ (here.gradient - here.hessian @ step / 2))
             fallen = 0 if with_f else self._first.lnl - here.lnl
             # Beyond the depth of a full table, the tolerance grows with the fall.
-            tolerance = self._effort.tolerance * (1 + max(fallen - FULL.depth, 0))
-            if converged := gain < tolerance:
-                break
+            if gain < self._effort.tolerance * (1 + max(fallen - FULL.depth, 0)):
+                return self._node(self._within(x + step), step, gain, here, converged=True)
             for _ in range(_HALVINGS):
                 trial = self._within(x + step)  # rounding may take a step past its bound
                 if (there := self._at(trial)).lnl > here.lnl:
@@ -138,11 +137,7 @@ class Profile:
             else:  # the gain is lost in the rounding, or the Hessian is far off
                 converged = gain < 0.3
                 break
-        else:
-            step = 0 * x
-        if gain >= tolerance:
-            step, gain = 0 * x, 0.0
-        return self._node(self._within(x + step), step, gain, here, converged)
+        return self._node(self._within(x), 0 * x, 0.0, here, converged)
 
     def _within(self, x: Array) -> Array:
         return np.append(x[0], np.clip(x[1:], self._low[1:], self._high[1:]))
