@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from velocisaurus_cobaya import measure
-from velocisaurus_cobaya.io import measurements
+from velocisaurus_cobaya.io.inputs import measurements
 
 from .common import ROOT, build, fastest, in_fresh_process, show
 

@@ -12,7 +12,7 @@ from paper import sky
 from velocisaurus_cobaya import Survey
 from velocisaurus_cobaya.components.calibration import calibrate
 from velocisaurus_cobaya.core.background import Background
-from velocisaurus_cobaya.survey.samples.sky import Distances
+from velocisaurus_cobaya.survey.sky import Distances
 
 from .common import ROOT, SKY, fastest, in_fresh_process, show
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from velocisaurus_cobaya import FieldFit, Survey
-from velocisaurus_cobaya.inference.field.diagnosis import diagnose
+from velocisaurus_cobaya.inference.field.checks.diagnosis import diagnose
 from velocisaurus_cobaya.inference.field.profile import QUICK, SKETCH, ProfileLikelihood
 
 from .common import fastest, show

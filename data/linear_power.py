@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from velocisaurus_cobaya.io import linear_power
+from velocisaurus_cobaya.io.inputs import linear_power
 
 COSMOLOGY, Z = {"H0": 67.7, "ombh2": 0.0224, "omch2": 0.119, "ns": 0.966, "As": 2.1e-9}, 1.5
 

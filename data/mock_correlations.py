@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from velocisaurus_cobaya.catalogues.estimator import measure_correlations
-from velocisaurus_cobaya.catalogues.mock import mock
+from velocisaurus_cobaya.boxes.estimator import measure_correlations
+from velocisaurus_cobaya.boxes.mock import mock
 from velocisaurus_cobaya.core.background import LIGHT_SPEED, Background
 from velocisaurus_cobaya.inference.spectra.ksz import T_CMB, TAU_UNIT
-from velocisaurus_cobaya.io import measurements
-from velocisaurus_cobaya.io.tables import write_table
+from velocisaurus_cobaya.io.inputs import measurements
+from velocisaurus_cobaya.io.tables.writer import write_matrix
 from velocisaurus_cobaya.models.template import Template
 
 Z, F, MATTER, BOX = 1.5, 0.93, 0.31, 1000.0
@@ -32,4 +32,4 @@ curve["p"] = TAU_UNIT * T_CMB * v12 / LIGHT_SPEED + noise
 title = "A mock pairwise kSZ curve for tau = 1e-4. Separations in Mpc/h, p in microkelvin."
 measurements.write(folder / "mock_ksz.txt", curve, {"z": Z}, title)
 title = "The covariance of mock_ksz.txt, in microkelvin squared."
-write_table(folder / "mock_ksz_covariance.txt", covariance.round(12), title, {})
+write_matrix(folder / "mock_ksz_covariance.txt", covariance.round(12), title)

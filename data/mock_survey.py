@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from velocisaurus_cobaya.catalogues.mock import mock
+from velocisaurus_cobaya.boxes.mock import mock
 from velocisaurus_cobaya.core.background import LIGHT_SPEED, Background
 from velocisaurus_cobaya.core.spectrum import Spectrum
-from velocisaurus_cobaya.io import linear_power
-from velocisaurus_cobaya.survey.samples import sky
+from velocisaurus_cobaya.io.inputs import linear_power
+from velocisaurus_cobaya.survey import sky
 
 COSMOLOGY = {"H0": 67.7, "ombh2": 0.0224, "omch2": 0.119, "ns": 0.966, "As": 2.1e-9}
 Z, BOX, DENSITY, DEPTH, ERROR = 0.026, 640.0, 0.004, 75.0, 0.06

@@ -21,8 +21,9 @@ import yaml
 import velocisaurus_cobaya
 from velocisaurus_cobaya.cli import build_parser
 from velocisaurus_cobaya.core.parameters import LINEAR, default_mean
-from velocisaurus_cobaya.inference.field import parameters as field
-from velocisaurus_cobaya.survey.samples import defaults
+from velocisaurus_cobaya.inference.field.model.covariance import parameters
+from velocisaurus_cobaya.inference.field.model.systematics import SYSTEMATICS
+from velocisaurus_cobaya.survey.options import defaults
 
 from .meanings import FIELD, ONE_LOOP, SHARED
 
@@ -140,7 +141,7 @@ def description(which: str) -> str:
 def field_parameters() -> str:
     """The profiled parameters of the field-level likelihood."""
     rows = []
-    for name, p in field.parameters([""], True, systematics=[*field.OF_SYSTEMATICS]).items():
+    for name, p in parameters([""], True, systematics=SYSTEMATICS).items():
         bounds = f"{p.low:g} to {p.high:g}" if p.high < math.inf else f"≥ {p.low:g}"
         prior = f"{p.loc:g} ± {p.scale:g}"
         rows.append(

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from velocisaurus_cobaya import AbacusSummit
+from velocisaurus_cobaya.components.runs.chains import load_chain
 from velocisaurus_cobaya.components.spectra import abacus_archive
-from velocisaurus_cobaya.plots.chains import load_chain
 from velocisaurus_cobaya.plots.report import Report, save
 
 from . import validation, zeldovich

@@ -15,16 +15,16 @@ from scipy import fft
 from scipy.special import eval_legendre
 
 from velocisaurus_cobaya import EPT, InputWarning
-from velocisaurus_cobaya.catalogues.estimator import measure_correlations
-from velocisaurus_cobaya.catalogues.initial import SMOOTHING, LinearField, wavevectors
-from velocisaurus_cobaya.catalogues.mock import mock
+from velocisaurus_cobaya.boxes.estimator import measure_correlations
+from velocisaurus_cobaya.boxes.initial import SMOOTHING, LinearField, wavevectors
+from velocisaurus_cobaya.boxes.mock import mock
 from velocisaurus_cobaya.components.calibration import calibrate
 from velocisaurus_cobaya.components.runs.reporting import quiet
 from velocisaurus_cobaya.core.domains import SEPARATIONS
 from velocisaurus_cobaya.core.shells import kernel
 from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.core.statistics import CORRELATIONS
-from velocisaurus_cobaya.io import linear_power, measurements
+from velocisaurus_cobaya.io.inputs import linear_power, measurements
 from velocisaurus_cobaya.models import fftlog
 
 from .fits import ROOT

@@ -11,8 +11,8 @@ from cobaya.yaml import yaml_load_file
 from velocisaurus_cobaya import InputWarning, Survey
 from velocisaurus_cobaya.components.calibration import calibrate
 from velocisaurus_cobaya.inference.calibration.result import Calibration
-from velocisaurus_cobaya.io import measurements
-from velocisaurus_cobaya.survey.samples.sky import unit_vectors
+from velocisaurus_cobaya.io.inputs import measurements
+from velocisaurus_cobaya.survey.sky import unit_vectors
 
 from .halos import FAULTS
 from .sky import TRUE_F, description

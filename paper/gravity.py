@@ -21,9 +21,9 @@ from velocisaurus_cobaya.core import growth
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.core.types import Array
 from velocisaurus_cobaya.inference.field.calibrated import ROOTS
-from velocisaurus_cobaya.inference.field.shape import tilted
-from velocisaurus_cobaya.io import linear_power
-from velocisaurus_cobaya.io.calibration import SavedCalibration
+from velocisaurus_cobaya.inference.field.cosmology.shape import tilted
+from velocisaurus_cobaya.io.inputs import linear_power
+from velocisaurus_cobaya.io.stored.calibration import SavedCalibration
 
 from .fits import ROOT
 

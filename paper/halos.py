@@ -11,8 +11,7 @@ from joblib import Parallel, delayed
 
 from velocisaurus_cobaya import FieldFit, InputWarning, Survey
 from velocisaurus_cobaya.core.background import Background
-from velocisaurus_cobaya.inference.field.profile import QUICK, ProfileLikelihood
-from velocisaurus_cobaya.survey.samples import sky
+from velocisaurus_cobaya.survey import sky
 
 TRUE_F, SURVEYS = 0.5513, 16
 PARTS = ("precise", "tully_fisher", "fundamental_plane")
@@ -113,8 +112,7 @@ def row(folder: Path, fault: str) -> str:
     warnings.simplefilter("ignore", InputWarning)
     survey, fit, rows = Survey(description(folder)), None, []
     for number in range(SURVEYS):
-        fit = fits(survey, folder, number, fault, fit)
-        fit.profile = ProfileLikelihood(fit, QUICK)
+        fit = fits(survey, folder, number, fault, fit).changed(start={})
         (low, median, high), found = fit.profile.quantiles(), fit.diagnosis
         spoilt = FAULTS[fault][1] if fault in FAULTS else [number % len(PARTS)]
         blamed = [PARTS.index(part) in spoilt for part in found.faulty_parts]

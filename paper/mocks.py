@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from velocisaurus_cobaya import measure
-from velocisaurus_cobaya.catalogues.mock import mock
-from velocisaurus_cobaya.io import measurements
+from velocisaurus_cobaya.boxes.mock import mock
+from velocisaurus_cobaya.io.inputs import measurements
 from velocisaurus_cobaya.models.template import Template
 
 from .fits import ROOT, ensemble, growth, run_file

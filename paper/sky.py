@@ -13,8 +13,8 @@ from velocisaurus_cobaya import InputWarning, Survey
 from velocisaurus_cobaya.components.calibration import calibrate
 from velocisaurus_cobaya.inference.calibration.coverage import LEVELS
 from velocisaurus_cobaya.inference.calibration.result import Calibration
-from velocisaurus_cobaya.io import measurements
-from velocisaurus_cobaya.survey.samples.sky import Distances
+from velocisaurus_cobaya.io.inputs import measurements
+from velocisaurus_cobaya.survey.sky import Distances
 
 from .fits import growth
 

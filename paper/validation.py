@@ -10,7 +10,7 @@ from cobaya import get_model, run
 from velocisaurus_cobaya.components.spectra.abacus_archive import patterns
 from velocisaurus_cobaya.core.statistics import PAIRWISE
 from velocisaurus_cobaya.inference.spectra import gaussian
-from velocisaurus_cobaya.io import measurements
+from velocisaurus_cobaya.io.inputs import measurements
 
 from .fits import ensemble, growth, run_file
 

@@ -13,8 +13,7 @@ import yaml
 
 from velocisaurus_cobaya import FieldFit, InputWarning, Survey
 from velocisaurus_cobaya.core.background import LIGHT_SPEED, Background
-from velocisaurus_cobaya.inference.field.profile import QUICK, ProfileLikelihood
-from velocisaurus_cobaya.survey.samples.targets import read_targets
+from velocisaurus_cobaya.survey.reading.targets import read_targets
 
 from . import halos
 
@@ -84,9 +83,8 @@ def fits(folder: Path, case: Case, numbers: range) -> Iterator[tuple[FieldFit, h
         velocity, density = survey.gridder.measure(catalogues, bulk_flow=case.bulk_flow)
         positions = catalogues["velocity"].positions
         cells = replace(survey.cells, velocity=velocity, density=density, positions=positions)
-        start = fit and fit.profile
-        fit = FieldFit(cells, survey.signal, case.density, like=fit, systematics=["sky", "flow"])
-        fit.profile = ProfileLikelihood(fit, QUICK, start)
+        options = {"like": fit, "start": fit.profile.best if fit else {}}
+        fit = FieldFit(cells, survey.signal, case.density, systematics=["sky", "flow"], **options)
         yield fit, {name: column[chosen] for name, column in table.items()}
 
 

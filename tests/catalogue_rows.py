@@ -9,9 +9,9 @@ from astropy.cosmology import FlatLambdaCDM
 
 from velocisaurus_cobaya import InputWarning
 from velocisaurus_cobaya.core.background import Background
+from velocisaurus_cobaya.survey.options.sample import SampleOptions
 from velocisaurus_cobaya.survey.samples.compilation import load
-from velocisaurus_cobaya.survey.samples.options import SampleOptions
-from velocisaurus_cobaya.survey.samples.sky import Distances
+from velocisaurus_cobaya.survey.sky import Distances
 
 C, COUNT = 299792.458, 400
 DISTANCES = Distances(Background.of({"omegam": 0.31, "H0": 70}), (0.005, 0.05))

@@ -1,8 +1,11 @@
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
 import pytest
 from hypothesis import settings
 
 from velocisaurus_cobaya.cli import starter_files
-from velocisaurus_cobaya.components.spectra import calibration, ensemble_fits
+from velocisaurus_cobaya.components.spectra import abacus_archive, calibration, ensemble_fits
 from velocisaurus_cobaya.survey.mocks import universe
 from velocisaurus_cobaya.survey.samples import sample
 from velocisaurus_cobaya.survey.spectra import window
@@ -41,3 +44,30 @@ def coarse(monkeypatch):
     ):
         monkeypatch.setattr(module, name, getattr(module, name))  # so that it is put back
     exec(COARSE, {})
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Serves `server.body`, as if it had `server.missing` more bytes."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(httpd.body) + httpd.missing))
+            self.end_headers()
+            self.wfile.write(httpd.body)
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
+        httpd.missing = 0
+        httpd.env = {
+            abacus_archive.URL_VARIABLE: f"http://127.0.0.1:{httpd.server_port}/archive.zip",
+            "no_proxy": "127.0.0.1",
+        }
+        for name, value in httpd.env.items():
+            monkeypatch.setenv(name, value)
+        threading.Thread(target=httpd.serve_forever, daemon=True).start()
+        yield httpd
+        httpd.shutdown()

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobaya import get_model
+from cobaya.yaml import yaml_dump_file, yaml_load_file
 from scipy import optimize, stats
 
-from velocisaurus_cobaya.io import measurements
+from velocisaurus_cobaya.io.inputs import measurements
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -142,3 +143,10 @@ def with_two_ranks(*words, check=True):
         pytest.skip("needs mpiexec")
     loopback = "-launcher fork -hosts 127.0.0.1 -localhost 127.0.0.1 -iface lo"
     return command("mpiexec", *loopback.split(), "-n", 2, *words, env=LOOPBACK, check=check).stdout
+
+
+def shortened(path, samples):
+    info = yaml_load_file(path)
+    info["sampler"]["mcmc"] |= {"max_samples": samples, "Rminus1_stop": 0, "seed": 1}
+    yaml_dump_file(path, info, error_if_exists=False)
+    return path

@@ -3,10 +3,10 @@
 import numpy as np
 
 from velocisaurus_cobaya import Survey
-from velocisaurus_cobaya.catalogues.mock import mock
+from velocisaurus_cobaya.boxes.mock import mock
 from velocisaurus_cobaya.core.background import Background
 from velocisaurus_cobaya.core.spectrum import Spectrum
-from velocisaurus_cobaya.survey.samples import sky
+from velocisaurus_cobaya.survey import sky
 
 from .helpers import ROOT
 

@@ -27,6 +27,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+@pytest.mark.long
 def test_the_examples_run(page, work):
     for language, text in blocks(page):
         if language == "yaml":
@@ -64,6 +65,7 @@ def test_the_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_and_draws_its_pictures(monkeypatch):
     monkeypatch.setenv("PATH", ENVIRONMENT["PATH"])
     monkeypatch.delenv("MPLBACKEND", raising=False)

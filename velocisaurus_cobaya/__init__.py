@@ -4,10 +4,10 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .catalogues.estimator import measure
+from .boxes.estimator import measure
 from .core.errors import InputError, InputWarning, RangeError
 from .core.linear_templates import LinearTemplates
-from .core.moved import OldNames
+from .core.moved import OldNames, old_names
 from .core.version import __version__ as __version__
 from .models.ept import EPT, SPT
 from .models.lpt import LPT
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .components.surrogate.surrogate import Surrogate
     from .inference.field.likelihood import FieldFit
     from .inference.spectra.marginalized_gaussian import MarginalizedGaussian
-    from .io.cells import Cells
+    from .io.stored.cells import Cells
     from .models.blobs import BlobCovariance
     from .survey.survey import Survey
 
@@ -52,7 +52,7 @@ __all__ = [
 _ON_DEMAND = {
     "AbacusSummit": "components.spectra.abacus",
     "BlobCovariance": "models.blobs",
-    "Cells": "io.cells",
+    "Cells": "io.stored.cells",
     "CorrelationLikelihood": "components.spectra.correlation",
     "FieldFit": "inference.field.likelihood",
     "FieldLikelihood": "components.field.likelihood",
@@ -70,5 +70,5 @@ sys.meta_path.append(OldNames())
 def __getattr__(name: str) -> Any:
     """Import Cobaya, and the survey pipeline, only for those who ask for them."""
     if name not in _ON_DEMAND:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return old_names(__name__)(name)
     return getattr(import_module(f".{_ON_DEMAND[name]}", __name__), name)

@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ..catalogues import correlations, estimator
-from ..catalogues.estimator import AXES
-from ..catalogues.mock import mock as make_mock
-from ..core.errors import InputError, warn
+from ..boxes import correlations, estimator
+from ..boxes.estimator import AXES
+from ..boxes.mock import mock as make_mock
+from ..core.errors import warn
 from ..core.statistics import PAIRWISE, STATISTICS
 from ..inference.spectra import dataset
 from ..inference.spectra.cuts import select
-from ..io import catalogues as catalogue_files
-from ..io import files, measurements, units
-from ..io.catalogues import POSITIONS, VELOCITIES
-from ..io.measurements import TRUE_F
-from ..io.table import noted_number
-from ..io.tables import write_table
+from ..io import files, units
+from ..io.inputs import boxes, measurements
+from ..io.inputs.boxes import POSITIONS, VELOCITIES
+from ..io.inputs.measurements import TRUE_F
+from ..io.tables.origin import noted_number
+from ..io.tables.writer import check_matrix_name, check_table_name, write_matrix
 from ..models.template import Template, smoothing_shape
+from .paths import check_outputs
 
 _AH_HELP = "km/s per Mpc/h, 100 E(z)/(1+z), if the velocities are in km/s"
 
@@ -151,31 +152,18 @@ def _edges(words: list[str] | None) -> Any:
     return words[0]
 
 
-def _check_output(arguments: Namespace, inputs: list[Path]) -> None:
-    if any(arguments.output.exists() and arguments.output.samefile(path) for path in inputs):
-        raise InputError(f"'{arguments.output}' is an input. Choose another name for the output.")
-    files.check_writable(arguments.output, arguments.force)
-
-
-def _check_table_name(path: Path, *refused: str) -> None:
-    if path.suffix.lower() in refused:
-        raise InputError(f"'{path}' would be text, with a header. Use a name that ends in .txt.")
-
-
 def measure(arguments: Namespace) -> None:
     """Measure the velocity spectra, or correlation functions, of a catalogue in a periodic box."""
     path = files.locate("catalogue", arguments.catalogue)
-    _check_output(arguments, [path])
-    _check_table_name(arguments.output, ".npy", ".npz")
+    check_outputs(arguments, [path])
+    check_table_name(arguments.output, [".npy", ".tex"])  # which would lose the notes
     size, s_edges = arguments.box_size, _edges(getattr(arguments, "s_edges", None))
     if s_edges is None:
         edges = estimator.check_setup(size, _edges(arguments.k_edges), arguments.n_mesh)[1]
     else:
         edges = correlations.check_setup(size, s_edges, arguments.method, arguments.cell_size).edges
     axis = estimator.AXES.index(arguments.los)
-    box = catalogue_files.read_box(
-        path, axis, arguments.positions, arguments.velocities, arguments.weights
-    )
+    box = boxes.read_box(path, axis, arguments.positions, arguments.velocities, arguments.weights)
     units.check_h_units(box.units[0], f"the positions of '{path}'")
     units.check_velocity(box.units[1], f"the velocities of '{path}'", arguments.aH is not None)
     stated = noted_number(box.notes, "box_size", "boxsize", "lbox", "box")
@@ -214,14 +202,14 @@ def measure(arguments: Namespace) -> None:
 def mock(arguments: Namespace) -> None:
     """Make a catalogue of biased tracers, by second-order LPT or N-body, from a linear spectrum."""
     path = files.locate("linear_power", arguments.linear_power)
-    _check_output(arguments, [path])
-    catalogue_files.check_output_name(arguments.output)
+    check_outputs(arguments, [path])
+    check_table_name(arguments.output, [".tex"])
     names = ("f", "box_size", "density", "b1", "sigma_v", "n_grid", "seed", "steps")
     positions, velocities = make_mock(
         Template.read("linear_power", path).spectrum, **{n: getattr(arguments, n) for n in names}
     )
     notes = {TRUE_F: arguments.f} if arguments.steps else {}
-    catalogue_files.write_catalogue(arguments.output, positions, velocities, notes)
+    boxes.write_catalogue(arguments.output, positions, velocities, notes)
     print(f"Wrote {len(positions)} objects, with velocities in Mpc/h, to {arguments.output}")
 
 
@@ -229,8 +217,8 @@ def covariance(arguments: Namespace) -> None:
     """Write the Gaussian covariance of all bins, from measured field spectra."""
     from ..components.spectra.likelihood import PairwiseVelocityLikelihood
 
-    _check_output(arguments, files.matching("field_spectra", arguments.field_spectra))
-    _check_table_name(arguments.output, ".npz")
+    check_outputs(arguments, files.matching("field_spectra", arguments.field_spectra))
+    check_matrix_name(arguments.output)
     options = PairwiseVelocityLikelihood.get_defaults() | {
         "data": arguments.field_spectra,
         "k_edges": _edges(arguments.k_edges),
@@ -255,7 +243,7 @@ def covariance(arguments: Namespace) -> None:
     matrix = np.full((len(names) * bins,) * 2, np.nan)
     matrix[np.ix_(rows, rows)] = found.dense() * np.outer(unit, unit)
     title = "Gaussian covariance. All bins of the first statistic, then those of the next."
-    write_table(arguments.output, matrix, title, {"statistics": " ".join(names)})
+    write_matrix(arguments.output, matrix, title, {"statistics": " ".join(names)})
     print(
         f"Wrote a {len(matrix)} × {len(matrix)} matrix for {' '.join(names)} to {arguments.output}"
     )

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 from ..core.errors import InputError
+from ..core.moved import old_names
 from ..io import files
 
 
@@ -19,16 +19,4 @@ def check_outputs(arguments: Namespace, inputs: list[Path], *others: Path | None
         files.check_writable(path, arguments.force)
 
 
-def read_run_file(path: Path) -> dict[str, Any]:
-    """Read a Cobaya run file. Its likelihoods' `path` follows a folder that has moved."""
-    from cobaya.yaml import yaml_load_file
-
-    from ..components.runs.relocation import has_moved
-
-    if not isinstance(info := yaml_load_file(str(path)), dict):
-        raise InputError(f"'{path}' is not a run file.")
-    likelihoods = info.get("likelihood")
-    for options in likelihoods.values() if isinstance(likelihoods, dict) else ():
-        if isinstance(options, dict) and has_moved(path, options.get("path")):
-            options["path"] = str(path.parent)
-    return info
+__getattr__ = old_names(__name__)

@@ -70,7 +70,7 @@ def plot(arguments: Namespace) -> None:
     import matplotlib
     from cobaya.log import LoggedError
 
-    from ..plots.chains import load_chain
+    from ..components.runs.chains import load_chain
     from ..plots.report import Report, save
 
     matplotlib.use("agg")

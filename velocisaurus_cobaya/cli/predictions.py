@@ -12,8 +12,10 @@ from ..core import checks
 from ..core.errors import InputError
 from ..core.progress import progress
 from ..io import files
+from ..io.tables import writer
+from ..io.tables.columns import beside
 from ..survey.team import Team
-from .paths import check_outputs, read_run_file
+from .paths import check_outputs
 
 _VELOCITIES = "Radial peculiar velocities in km/s, in the CMB frame, positive away from us."
 
@@ -40,22 +42,27 @@ def _mapping(option: str, words: list[str] | None) -> dict[str, Any] | None:
     raise InputError(f"{option} is {text!r}. Give each role once, as in {option} {example}.")
 
 
+def _with_units(columns: dict[str, Any]) -> dict[str, Any]:
+    from astropy.table import Column
+
+    from ..inference.field.predictions.reports import UNITS
+
+    return {name: Column(values, unit=UNITS.get(name)) for name, values in columns.items()}
+
+
 def _fit(arguments: Namespace, outputs: list[Path | None], inputs: list[Path]) -> Any:
     """The run file's fit, ready to predict. No output may replace a file that it reads."""
     from cobaya import mpi
-    from cobaya.log import LoggedError
-    from cobaya.yaml import InputSyntaxError
 
     from ..components.field.standalone import standalone
-    from ..inference.field.prediction_reports import fit_lines
+    from ..components.runs.run_files import read_run_file, setting_up
+    from ..inference.field.predictions.reports import fit_lines
 
     if Team().size > 1:  # the other ranks have left
         mpi.set_mpi_disabled()
     path = files.locate("The run file", arguments.run_file)
-    try:
+    with setting_up(path):
         likelihood, fz = standalone(read_run_file(path), arguments.field)
-    except (LoggedError, InputSyntaxError, UnicodeDecodeError) as error:
-        raise InputError(f"The fit of '{path}' cannot be set up: {error}") from None
     read = [path, likelihood.data_file, *inputs]
     if files.is_name(spectrum := likelihood.linear_power):
         read += [file for file in [Path(likelihood.path or "", spectrum)] if file.exists()]
@@ -69,25 +76,24 @@ def velocities(arguments: Namespace) -> None:
     """Predict each object's peculiar velocity, its error and its cosmological redshift."""
     import numpy as np
 
-    from ..inference.field import prediction_reports as reports
-    from ..inference.field.velocities import PredictedVelocities, require_covariance_memory
-    from ..io import results
-    from ..io.own_columns import OwnColumns
-    from ..survey.samples.targets import read_targets
+    from ..inference.field.predictions import reports as reports
+    from ..inference.field.predictions.velocities import (
+        PredictedVelocities,
+        require_covariance_memory,
+    )
+    from ..survey.reading.targets import read_targets
 
     if Team().rank:
         return
     source, matrix = files.locate("--at", arguments.at), arguments.covariance
-    results.check_table_name(arguments.output)
+    writer.check_table_name(arguments.output)
     if matrix:
-        results.check_matrix_name(matrix)
+        writer.check_matrix_name(matrix)
     check_outputs(arguments, [source], matrix)
     if arguments.dispersion is not None:
         checks.number("--dispersion", arguments.dispersion, least=0)
     reading = {name: _mapping(f"--{name}", vars(arguments)[name]) for name in ("columns", "units")}
     ra, dec, z, table, used = read_targets("--at", source, frame=arguments.frame, **reading)
-    own = OwnColumns(table, len(z))
-    ra, dec, z = map(own.with_blank_rows, (ra, dec, z))
     if not (count := int(np.isfinite(z).sum())):
         raise InputError(f"No row of '{source}' has a position and a positive redshift.")
     if matrix:
@@ -102,23 +108,21 @@ def velocities(arguments: Namespace) -> None:
     print(*reports.velocity_lines(found), sep="\n")
     if arguments.dispersion is None:
         reports.check_kind_of_redshift(found)
-    if matrix:
-        title = "The covariance of the velocities in (km/s)^2, with the table's rows in order."
-        results.write_matrix(matrix, found.covariance, title)
-    added = reports.velocity_columns(found)
-    theirs, units = own.beside(added)
-    units |= {name: unit for name, unit in reports.UNITS.items() if name in added}
     notes = [f"using = {arguments.using}", f"dispersion = {found.dispersion:.1f}"]
     header = [_VELOCITIES, f"fz = {given.values['fz']:.4f}", *notes]
-    results.write_results(arguments.output, added, units, header, theirs)
+    added = _with_units(reports.velocity_columns(found))
+    bare = arguments.output.suffix.lower() == ".npy"  # which has no room for the user's columns
+    writer.write_table(arguments.output, added if bare else beside(table, added), header)
+    if matrix:
+        title = "The covariance of the velocities in (km/s)^2, with the table's rows in order."
+        writer.write_matrix(matrix, found.covariance, title)
     print("Wrote", *filter(None, (arguments.output, matrix and "and", matrix)))
 
 
 def bulk_flow(arguments: Namespace) -> None:
     """Give the bulk flow within spheres around us, and test it against the model."""
-    from ..inference.field import bulk_flow as spheres
-    from ..inference.field import prediction_reports as reports
-    from ..io import results
+    from ..inference.field.predictions import bulk_flow as spheres
+    from ..inference.field.predictions import reports as reports
     from ..plots import style
     from ..plots.field.bulk_flow import bulk_flow_figure
 
@@ -128,7 +132,7 @@ def bulk_flow(arguments: Namespace) -> None:
     radii = [spheres.checked_radius(word, "--radii") for word in words or [""]]
     figure = Path(f"{Path(arguments.run_file).with_suffix('')}_bulk_flow.png")
     if table := arguments.output:
-        results.check_table_name(table)
+        writer.check_table_name(table)
         check_outputs(arguments, [])
         figure = table.with_name(table.name.removesuffix(".gz")).with_suffix(".png")
     given = _fit(arguments, [], [])
@@ -138,7 +142,7 @@ def bulk_flow(arguments: Namespace) -> None:
     if table:
         title = f"The bulk flow: {reports.WINDOW}. Mpc/h and km/s, CMB frame, Galactic axes."
         header = [title, f"fz = {given.values['fz']:.4f}", *reports.flow_notes(flows)]
-        results.write_results(table, reports.flow_columns(flows), reports.UNITS, header)
+        writer.write_table(table, _with_units(reports.flow_columns(flows)), header)
         print("Wrote", table)
     print("Wrote", style.save(bulk_flow_figure(given, flows), figure, arguments.force))
 

@@ -15,11 +15,12 @@ import numpy as np
 
 from ..core import checks
 from ..core.errors import InputError
-from ..io import files, survey_folder
-from ..io.latex_output import write_latex
-from ..io.tables import write_table
+from ..io import files
+from ..io.stored import survey_folder
+from ..io.tables.latex_output import write_latex
+from ..io.tables.writer import check_table_name, write_table
 from ..survey.team import Team
-from .paths import check_outputs, read_run_file
+from .paths import check_outputs
 
 
 @contextmanager
@@ -88,16 +89,19 @@ def survey(arguments: Namespace) -> None:
         print(*_next_steps(made[0], folder), sep="\n")
 
 
-def _figure_name(arguments: Namespace, source: Path, kind: str) -> Path:
+def _figure_name(arguments: Namespace, source: Path, kind: str, *without: str) -> Path:
     """Beside the table of -o, which is checked now, or else beside the input."""
     if not (table := arguments.output):
         figure = Path(f"{source.with_suffix('')}_{kind}.png")
         files.check_writable(figure, force=True)
         return figure
-    if table.suffix.lower() in (".npy", ".npz", ".yaml", ".yml", ".png"):
-        raise InputError(f"'{table}' would be a text table. Use a name that ends in .txt.")
+    check_table_name(table, without)
     files.check_writable(table, arguments.force)
-    return table.with_suffix(".png")
+    return table.with_name(table.name.removesuffix(".gz")).with_suffix(".png")
+
+
+def _described(title: str, notes: dict[str, Any]) -> list[str]:
+    return [title, *(f"{name} = {value}" for name, value in notes.items())]
 
 
 def _write_latex(arguments: Namespace, table: tuple[list[str], list[list[Any]], str]) -> None:
@@ -117,10 +121,9 @@ def _save(figure: Any, path: Path, arguments: Namespace) -> None:
 def calibrate(arguments: Namespace) -> None:
     """Fit every mock as a run file fits the data, and give an interval that holds at any f."""
     from cobaya import mpi
-    from cobaya.log import LoggedError
-    from cobaya.yaml import InputSyntaxError
 
     from ..components import calibration
+    from ..components.runs.run_files import read_run_file, setting_up
     from ..inference.calibration import prose
     from ..plots.calibration import calibration_figure
 
@@ -137,13 +140,10 @@ def calibrate(arguments: Namespace) -> None:
             raise InputError(f"--truth takes the growth rate, as fz=0.55, not {arguments.truth!r}.")
         truth = checks.positive("--truth fz", value)
     jobs = None if arguments.jobs is None else checks.count("--jobs", arguments.jobs)
-    try:
-        info = read_run_file(path)
+    with setting_up(path):
         result = calibration.calibrate(
-            info, arguments.mocks, truth, not arguments.quiet, jobs, arguments.save
+            read_run_file(path), arguments.mocks, truth, not arguments.quiet, jobs, arguments.save
         )
-    except (LoggedError, InputSyntaxError) as error:
-        raise InputError(f"The fit of '{path}' cannot be set up: {error}") from None
     print(result.report())
     if arguments.output:
         title = "A fit of each mock: the median, 16% and 84%."
@@ -151,8 +151,7 @@ def calibrate(arguments: Namespace) -> None:
             title += (
                 " A calibrated end of 0 or inf lies beyond the mocks' range, and leaves a limit."
             )
-        table = result.table
-        write_table(arguments.output, np.column_stack(list(table.values())), title, {}, table)
+        write_table(arguments.output, result.table, [title])
     if arguments.save:
         print("Wrote", arguments.save)
     _write_latex(arguments, prose.table_for_a_paper(result))
@@ -160,7 +159,7 @@ def calibrate(arguments: Namespace) -> None:
 
 
 @contextmanager
-def _study(arguments: Namespace, kind: str) -> Iterator[tuple[Any, Path]]:
+def _study(arguments: Namespace, kind: str, *without: str) -> Iterator[tuple[Any, Path]]:
     """The survey, and the name of the figure."""
     from ..survey.survey import Survey, log
 
@@ -168,27 +167,27 @@ def _study(arguments: Namespace, kind: str) -> Iterator[tuple[Any, Path]]:
     inputs = [Path(arguments.description), *described.description.inputs]
     check_outputs(arguments, inputs, getattr(arguments, "latex", None))
     with _printed(log, True):
-        yield described, _figure_name(arguments, inputs[0], kind)
+        yield described, _figure_name(arguments, inputs[0], kind, *without)
 
 
 def vary(arguments: Namespace) -> None:
     """Repeat the field's fit with one choice changed at a time, and flag the large shifts."""
-    from ..inference.field.parameters import part_name
+    from ..inference.field.model.parameters import part_name
     from ..plots.studies import variations_figure
     from ..survey.variations import COLUMNS
 
     if Team().rank:
         return
-    with _study(arguments, "variations") as (described, figure):
+    with _study(arguments, "variations", ".npy") as (described, figure):
         result = described.vary()
     print(result.report())
     if arguments.output:
         notes = {"z": result.z, "flagged": " ".join(result.flagged) or "none"}
         notes |= {"faulty": " ".join(part_name("part", p) for p in result.faulty) or "none"}
         notes |= {"left_out": " ".join(result.left_out) or "none"}
-        rows = np.array([row[: len(COLUMNS)] for row in result.rows], dtype=object)
+        table = {name: np.array([row[i] for row in result.rows]) for i, name in enumerate(COLUMNS)}
         title = "The field's fit, with one choice changed at a time: the median, 16% and 84%."
-        write_table(arguments.output, rows, title, notes, COLUMNS)
+        write_table(arguments.output, table, _described(title, notes))
     _write_latex(arguments, result.table_for_a_paper())
     _save(variations_figure(result), figure, arguments)
 
@@ -204,8 +203,8 @@ def forecast(arguments: Namespace) -> None:
     print(result.report())
     if arguments.output:
         title = "Expected errors on f. Times sigma8, they are those on fsigma8."
-        notes, table = {"z": result.z, "fz": result.fz, "sigma8": result.sigma8}, result.table
-        write_table(arguments.output, np.column_stack(list(table.values())), title, notes, table)
+        notes = {"z": result.z, "fz": result.fz, "sigma8": result.sigma8}
+        write_table(arguments.output, result.table, _described(title, notes))
     _save(forecast_figure(result), figure, arguments)
 
 

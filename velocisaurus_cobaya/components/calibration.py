@@ -10,23 +10,20 @@ import numpy as np
 from cobaya.model import Model, get_model
 
 from ..core.errors import InputError
-from ..core.moved import forwarding
+from ..core.moved import old_names
+from ..inference.calibration import priors
 from ..inference.calibration.result import Calibration
-from ..io.calibration import check_target
+from ..inference.findings import Finding
+from ..io.stored.calibration import check_target
 from .routes import CALIBRATIONS, SAVERS
+from .runs import run_files
 from .runs.internals import prior_of
 from .runs.reporting import quiet
 from .sample_likelihood import SampleLikelihood
 
-__getattr__ = forwarding("components.mock_sets")
+__getattr__ = old_names(__name__)
 
 _MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
-
-
-def _uncalibrated(block: Any) -> Any:
-    if not isinstance(block, Mapping):
-        return block
-    return {name: value for name, value in block.items() if name != "calibration"}
 
 
 def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
@@ -37,8 +34,10 @@ def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
         )
     if not info.get("likelihood"):
         raise InputError("The run file has no likelihood. Give one such as a survey's fit.yaml.")
-    if isinstance(blocks := info["likelihood"], Mapping):  # a saved calibration is what it makes
-        info = {**info, "likelihood": {n: _uncalibrated(block) for n, block in blocks.items()}}
+    blocks = run_files.blocks_of(info)
+    for options in blocks.values():
+        options.pop("calibration", None)  # which is what this makes
+    info = {**info, "likelihood": blocks}
     with quiet():
         model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
     for name, likelihood in model.likelihood.items():
@@ -50,20 +49,17 @@ def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
     return model, samples
 
 
-def _prior_note(model: Model, name: str, result: Calibration) -> list[str]:
+def _prior_note(model: Model, name: str, result: Calibration) -> list[Finding]:
     """What an informative prior on the growth rate has done to the result, if there is one."""
-    if name not in model.prior.params:
+    if name not in model.prior.params or any(n.code == "prior_set_aside" for n in result.notes):
         return []
-    prior = prior_of(model, name)
-    low, high = prior.interval(0.68)
-    outside = not np.isfinite(prior.logpdf([one.true_f for one in result.growth])).all()
-    if (high - low > 4 * result.error and not outside) or any("prior" in x for x in result.notes):
-        return []
-    return [
-        f"The run file's prior on {name} is informative, and pulls each mock's fit to it. That"
-        " can by itself make the posterior's intervals fail at another true f, and turn the"
-        " calibrated interval, which leaves the prior out, into a limit. Calibrate with a wide one."
-    ]
+    # The data's posterior, as a Gaussian, stands for their likelihood.
+    steps = np.linspace(-4, 4, 801)
+    f = result.data["fz"] + result.data["fz_error"] * steps
+    truths = np.array([result.true_f, *(one.true_f for one in result.growth)])
+    log_prior = prior_of(model, name).logpdf(priors.GRID)
+    informative = priors.is_informative(log_prior, f[f > 0], -(steps[f > 0] ** 2) / 2, truths)
+    return [Finding("prior_pulls_mocks", name=name)] * informative
 
 
 def calibrate(

@@ -10,32 +10,22 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..core.matching import Match
+from ..core.moved import old_names
 from ..core.types import Array
-from ..io import survey_folder
-from ..io.cells import Cells
+from ..io.stored import survey_folder
+from ..io.stored.cells import Cells
 
-_ANGLE = np.radians(10 / 3600)  # between two catalogues' positions of one galaxy
-# Its distances differ with the frame or its group's redshift (Mpc/h), and with the cosmology.
-_DEPTH, _STRETCH = 10.0, 0.03
+# Two catalogues' distances to one galaxy differ with the frame, its group and the cosmology.
+_ONE_GALAXY = Match(arcseconds=10, depth=10, stretch=0.03)
 _FEWEST, _SHARE, _CERTAIN = 3, 0.01, 0.25  # objects, and fractions of the smaller sample
 _KINDS = {"velocity": "objects with distances", "density": "galaxies of the density"}
 SAME = "fit the same survey"
 
 
-def _pairs(one: Array, other: Array) -> tuple[Array, Array]:
-    """The rows of each pair of positions that may be one object's."""
-    one, other = np.asarray(one, float), np.asarray(other, float)
-    s_one, s_other = (np.maximum(np.linalg.norm(x, axis=1), 1e-9) for x in (one, other))
-    trees = KDTree(one / s_one[:, None]), KDTree(other / s_other[:, None])
-    pairs = trees[0].sparse_distance_matrix(trees[1], _ANGLE, output_type="ndarray")
-    i, j = pairs["i"], pairs["j"]
-    near = np.abs(s_one[i] - s_other[j]) < _DEPTH + _STRETCH * s_one[i]
-    return i[near], j[near]
-
-
 def common_objects(one: Array, other: Array) -> int:
     """How many objects are in both of two lists of positions, of shape (n, 3) and in Mpc/h."""
-    return len(np.unique(_pairs(*sorted((one, other), key=len))[0]))
+    return int(_ONE_GALAXY.among(*sorted((one, other), key=len)).sum())
 
 
 def _beyond_chance(count: int, one: Array, other: Array) -> bool:
@@ -43,13 +33,13 @@ def _beyond_chance(count: int, one: Array, other: Array) -> bool:
     smaller = min(len(one), len(other))
     if count < max(_FEWEST, _SHARE * smaller):
         return False
-    within = sum(len(_pairs(x, x)[0]) - len(x) for x in (one, other))
+    within = sum(2 * len(_ONE_GALAXY.pairs(x)) for x in (one, other))
     expected = within * len(one) * len(other) / (len(one) ** 2 + len(other) ** 2)
     return count >= min(2 * expected + 3 * expected**0.5, _CERTAIN * smaller)
 
 
 @dataclass
-class Source:
+class Provenance:
     """What is known of where one likelihood's data come from.
 
     Attributes
@@ -80,7 +70,7 @@ class Source:
         return {name: x for name, x in found.items() if self.density or name == "velocity"}
 
 
-def _by_objects(one: Source, other: Source) -> str | None:
+def _by_objects(one: Provenance, other: Provenance) -> str | None:
     for kind, words in _KINDS.items():
         # Without a sample of its own, the density is that of the objects with distances.
         a, b = (s.objects.get(kind, s.objects.get("velocity")) for s in (one, other))
@@ -106,7 +96,7 @@ def _by_cells(one: Cells, other: Cells, same_catalogue: bool) -> str | None:
     return "fit one catalogue in one volume" if overlapping else None
 
 
-def shared_data(one: Source, other: Source) -> str | None:
+def shared_data(one: Provenance, other: Provenance) -> str | None:
     """What two likelihoods share, as words to follow their names, or None if nothing is found."""
     if one.objects and other.objects:
         return _by_objects(one, other)
@@ -122,14 +112,17 @@ def shared_data(one: Source, other: Source) -> str | None:
     return None
 
 
-def same_rows(one: Source, other: Source, *also: str) -> bool:
+def same_rows(one: Provenance, other: Provenance, *also: str) -> bool:
     """Whether both folders were made from one table of distances, and `also` agree in these."""
     if one.folder is None or other.folder is None:
         return False
     return survey_folder.same_catalogue(one.folder, other.folder, also)
 
 
-def undecided(one: Source, other: Source) -> bool:
+def undecided(one: Provenance, other: Provenance) -> bool:
     """Whether they use one catalogue, and too little is stored to tell if their cuts overlap."""
     listed = bool(one.objects and other.objects)
     return not listed and (one.cells is None or other.cells is None) and same_rows(one, other)
+
+
+__getattr__ = old_names(__name__)

@@ -9,8 +9,8 @@ from ..core.digests import value_digest
 from ..core.domains import WAVENUMBERS, Domain
 from ..core.errors import InputError
 from ..io import files
-from ..io.measurements import entries, file_sets
-from ..io.tables import MATRIX, TABLE, check_size
+from ..io.inputs.measurements import entries, file_sets
+from ..io.tables.reader import MATRIX, TABLE, check_size
 from .runs.resuming import Checksum
 
 _SINGLE_FILES = ("k_edges", "s_edges", "window", "linear_power", "nowiggle_power", "linear_priors")
@@ -83,4 +83,4 @@ def checksum(
         contents = [files.digest(files.matching(option, name, folder)) for name in names]
         return Checksum(value_digest([contents, layout]), f"{subject} or how it is read")
     except (InputError, OSError):
-        return Checksum("missing", f"{option}, as '{pattern}' cannot be read")
+        return Checksum.unreadable(option, pattern)

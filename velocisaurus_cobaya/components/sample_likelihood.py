@@ -9,7 +9,8 @@ from cobaya.likelihood import Likelihood
 
 from ..core import checks, streams, threads
 from ..core.errors import warn
-from ..io import files, survey_folder
+from ..io import files
+from ..io.stored import survey_folder
 from . import citation, overlap, prefixes
 from .runs import context, internals, relocation
 from .runs.reporting import Rejections, reported
@@ -139,14 +140,14 @@ class SampleLikelihood(Resumable, Likelihood):
             for other in samples[: samples.index(self)] if mpi.is_main_process() else ():
                 self._check_independent(other)
 
-    def source(self) -> overlap.Source:
+    def source(self) -> overlap.Provenance:
         """Where its data come from, as far as the files tell."""
         name: Any = getattr(self, "data", None)
         file = getattr(self, "data_file", self.folder / (name if files.is_name(name) else ""))
         fit: Any = getattr(self, "fit", None)
         cells = getattr(fit, "cells", None)
         density = cells is None or fit.has_density
-        return overlap.Source(self.redshift, survey_folder.home_of(file), cells, density)
+        return overlap.Provenance(self.redshift, survey_folder.home_of(file), cells, density)
 
     def _same_table(self, other: "SampleLikelihood") -> bool:
         """Whether both read the same columns of files with the same content."""

@@ -21,6 +21,23 @@ Pair = tuple[int, int, int]  # two such ends, and the power of k that multiplies
 Term = tuple[str, int]  # a multipole of the model, and the degree n of one of its harmonics
 
 
+def real_harmonics(ell: int, direction: Array) -> Iterator[Array]:
+    """The 2ℓ+1 real spherical harmonics, normed so that their products sum to L_ℓ of the cosine."""
+    x, y, z = direction.T
+    around = np.ones(len(z), dtype=complex)  # sinᵐθ exp(imφ), normalized for ℓ = m
+    for m in range(ell + 1):
+        if m:
+            around = around * (x + 1j * y) * np.sqrt((2 * m - 1) / (2 * m) * (1 + (m == 1)))
+        before: Any = 0.0
+        now: Any = 1.0
+        for n in range(m, ell):
+            rise = (2 * n + 1) * z * now - np.sqrt(n**2 - m**2) * before
+            before, now = now, rise / np.sqrt((n + 1) ** 2 - m**2)
+        yield now * around.real
+        if m:
+            yield now * around.imag
+
+
 def product_harmonics(a: int, b: int, m1: Array, m2: Array, c: Array) -> dict[int, Any]:
     """Split a product of powers of two cosines into spherical harmonics of the wavevector.
 

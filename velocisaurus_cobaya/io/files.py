@@ -110,6 +110,12 @@ def _too_large(path: Path, size: float, limit: float) -> InputError:
     )
 
 
+def check_bytes(path: Path, size: float, limit: float) -> None:
+    """Refuse a file whose content has more bytes than the limit."""
+    if size > limit:
+        raise _too_large(path, size, limit)
+
+
 class _Unpacked(gzip.GzipFile):
     """A compressed file that stops at a limit on what it unpacks to."""
 
@@ -118,8 +124,7 @@ class _Unpacked(gzip.GzipFile):
         self._path, self._limit = path, limit
 
     def read1(self, size: int = -1) -> bytes:
-        if self.tell() > self._limit:
-            raise _too_large(self._path, self.tell(), self._limit)
+        check_bytes(self._path, self.tell(), self._limit)
         return super().read1(size)
 
 
@@ -133,8 +138,7 @@ def is_packed(path: Path) -> bool:
 def open_bytes(path: Path, max_bytes: float) -> Iterator[Any]:
     """Open a file, unpacking it if it is gzipped. The limit is on the unpacked size."""
     try:
-        if (size := path.stat().st_size) > max_bytes:
-            raise _too_large(path, size, max_bytes)
+        check_bytes(path, path.stat().st_size, max_bytes)
         with _Unpacked(path, max_bytes) if is_packed(path) else path.open("rb") as file:
             if isinstance(file, _Unpacked) and max_bytes <= _QUICKLY_UNPACKED:
                 if file.seek(int(max_bytes) + 1) > max_bytes:

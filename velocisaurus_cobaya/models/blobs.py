@@ -22,7 +22,7 @@ from ..core.harmonics import VELOCITY, Pair, phase, product_harmonics
 from ..core.memo import Memo
 from ..core.spectrum import Spectrum
 from ..core.types import Array
-from ..io.cells import Blobs
+from ..io.stored.cells import Blobs
 
 _K_STEP, _K_LAST = 0.0005, 1.0  # h/Mpc
 # The tables' nodes are even in ln(1 + r/scale), and in the same of R².

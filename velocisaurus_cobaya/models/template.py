@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core.spectrum import Spectrum
 from ..core.types import Array
-from ..io import linear_power
-from ..io.linear_power import Tabulated
+from ..io.inputs import linear_power
+from ..io.inputs.linear_power import Tabulated
 from .nowiggle import check_pair, featureless
 
 

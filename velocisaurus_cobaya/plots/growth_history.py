@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..components.runs.chains import Chain
 from ..core import growth
 from ..core.background import Background, in_camb_names
 from ..core.errors import InputError
 from ..core.types import Array
-from .chains import Chain
 
 _ROWS, _CURVES = 3000, 400  # equally weighted, for contours and for a band
 

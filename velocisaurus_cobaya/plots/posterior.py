@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..components import prefixes
+from ..components.runs.chains import Chain
 from ..components.runs.reporting import quiet
-from ..core.moved import forwarding
+from ..core.moved import old_names
 from ..core.parameters import MARGINALIZABLE
 from ..core.types import Array
 from . import style
-from .chains import Chain
 from .rebuild import Rebuilt
 
 _UNITS = {"H0": r"\ [\mathrm{km/s/Mpc}]"}
@@ -153,4 +153,4 @@ def triangle_figure(
     return plotter.fig
 
 
-__getattr__ = forwarding("plots.table")
+__getattr__ = old_names(__name__)

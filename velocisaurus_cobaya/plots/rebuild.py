@@ -13,13 +13,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..components.routes import LIKELIHOODS
+from ..components.runs import moved_files, recorded
+from ..components.runs.chains import Chain
 from ..components.runs.internals import lenient_model
 from ..components.runs.reporting import quiet
 from ..components.spectra.binned import BinnedLikelihood, Point
+from ..components.spectra.theory import VelocityEFT
 from ..core.errors import InputError
 from ..core.types import Array
-from . import moved_files, recorded
-from .chains import Chain
 
 Kind = TypeVar("Kind")
 _DRAWS = 4000
@@ -45,7 +47,7 @@ class Rebuilt:
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         with quiet(logging.ERROR):
-            classes = recorded.likelihood_classes(chain)
+            classes = recorded.classes_in(chain, LIKELIHOODS)
         self.model: Any = self._build(classes) if classes else None
         self._samples = list(self.model.likelihood.values()) if self.model else []
         self.likelihoods = self.of(BinnedLikelihood)
@@ -64,8 +66,8 @@ class Rebuilt:
             info: dict[str, Any] = {"likelihood": blocks}
             if needy := [name for name, found in classes.items() if found.needs_theory()]:
                 with quiet(logging.ERROR):
-                    info["theory"], inputs = recorded.theory_blocks(
-                        chain, map(blocks.__getitem__, needy)
+                    info["theory"], inputs = recorded.theories_for(
+                        chain, map(blocks.__getitem__, needy), VelocityEFT
                     )
                 inputs.update(*(chain.samples[name].get("input_params") or () for name in needy))
                 info["params"] = recorded.parameter_block(chain, inputs)

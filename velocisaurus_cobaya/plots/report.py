@@ -5,9 +5,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ..components.runs.chains import Chain
 from ..core import checks
 from ..core.errors import InputError, warn
-from .chains import Chain
 from .gravity import GravityPlots
 from .posterior import Posterior, triangle_figure
 from .rebuild import Rebuilt

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from matplotlib.figure import Figure
 
+from ..components.runs.chains import Chain
 from ..components.sample_likelihood import SampleLikelihood
-from .chains import Chain
 from .rebuild import Rebuilt
 
 

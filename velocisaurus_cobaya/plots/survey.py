@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from ..core.statistics import ALIASES, STATISTICS
 from ..core.types import Array
+from ..survey import sky
 from ..survey.pipeline import Pipeline
-from ..survey.samples import sky
-from ..survey.samples.points import Points
+from ..survey.points import Points
 from ..survey.samples.population import Population
 from . import style
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.latex_output import Latex, escaped, write_latex
+from ..io.tables.latex_output import Latex, escaped, write_latex
 from .posterior import Posterior
 from .spectra.best_fit import BestFit
 

@@ -12,18 +12,18 @@ from ..core.background import Background
 from ..core.digests import plain, value_digest
 from ..core.errors import InputError
 from ..core.harmonics import MULTIPOLES
-from ..core.moved import forwarding
+from ..core.moved import old_names
 from ..core.statistics import ALIASES
 from ..core.types import Array
-from ..inference.field.systematics import checked_systematics
+from ..inference.field.model.systematics import checked_systematics
 from ..io import files
-from ..io.edges import read_edges
+from ..io.inputs.edges import read_edges
 from .mocks.maker import HIGHEST_GROWTH
+from .options.defaults import DESCRIPTION, defaults
+from .options.sample import DEFAULTS, FIRST_DEFAULTS, FORECAST_DEFAULTS, SampleOptions, filled
 from .routes import ROUTES
-from .samples.defaults import DESCRIPTION, defaults
-from .samples.options import DEFAULTS, FIRST_DEFAULTS, FORECAST_DEFAULTS, SampleOptions, filled
 
-__getattr__ = forwarding("survey.samples.options core.checks")
+__getattr__ = old_names(__name__)
 
 # A folder's record has the checksum of each of these, and of a later one only where it is set. The
 # rest have none, so that a folder can gain mocks, their copies and a method.

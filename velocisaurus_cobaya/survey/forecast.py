@@ -7,8 +7,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.progress import progress
 from ..core.types import Array
-from ..inference.field.likelihood import FieldFit, Fisher
-from ..inference.field.systematics import is_term
+from ..inference.field.likelihood import FieldFit
+from ..inference.field.model.systematics import is_term
+from ..inference.field.solution import Fisher
 from .cells.density import Lattice
 from .cells.velocity import velocity_cells
 from .pipeline import Pipeline

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError, warn
 from ..core.progress import progress
-from ..io.survey_folder import SurveyFolder
+from ..io.stored.survey_folder import SurveyFolder
 from .mocks.maker import RECIPE, Tracer
 from .mocks.traits import Traits
 from .pipeline import Pipeline, log

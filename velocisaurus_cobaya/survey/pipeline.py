@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..catalogues.halos import HaloClasses
+from ..boxes.halos import HaloClasses
 from ..core.errors import InputError, warn
 from ..core.progress import progress
 from ..core.spectrum import Spectrum
 from ..core.threads import one_thread
 from ..core.types import Array
-from ..inference.field.findings import Offsets
+from ..inference.field.checks.summary import Offsets
 from ..inference.field.likelihood import FieldFit
-from ..io import linear_power
-from ..io.cells import Cells
-from ..io.linear_power import Tabulated
+from ..io.inputs import linear_power
+from ..io.inputs.linear_power import Tabulated
+from ..io.stored.cells import Cells
 from ..models.blobs import BlobCovariance
 from .cells.gridder import Gridder
 from .cells.route import FieldRoute
@@ -33,7 +33,7 @@ from .samples.compilation import load
 from .samples.population import Population
 from .samples.sample_set import Catalogues, SampleSet
 from .samples.selection_checks import check_selection
-from .samples.sky import Distances
+from .sky import Distances
 from .spectra.instrument import Instrument
 from .spectra.route import SpectraRoute
 from .spectra.signs import check_signs

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
-from ..io.linear_power import Tabulated
+from ..io.inputs.linear_power import Tabulated
 from .samples.population import Population
 from .samples.sample_set import Catalogues, SampleSet
 

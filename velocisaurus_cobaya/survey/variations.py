@@ -15,22 +15,25 @@ import numpy as np
 from scipy import stats
 
 from ..core.errors import InputError, InputWarning
+from ..core.moved import old_names
 from ..core.progress import progress
 from ..core.types import Array
-from ..inference.field import findings, verdict
-from ..inference.field.covariance import require_memory
+from ..inference.field.checks import fit_faults
+from ..inference.field.checks.diagnosis import Diagnosis
+from ..inference.field.cosmology.shape import tilted
 from ..inference.field.likelihood import FieldFit
-from ..inference.field.parameters import OF_VELOCITIES, part_name
-from ..inference.field.profile import QUICK, ProfileLikelihood
-from ..inference.field.shape import tilted
-from ..inference.field.systematics import SYSTEMATICS
-from ..io.cells import Cells
+from ..inference.field.model.linear import LinearFlow
+from ..inference.field.model.matrices import require_memory
+from ..inference.field.model.parameters import part_name
+from ..inference.field.model.systematics import SYSTEMATICS
+from ..inference.findings import Finding, of_severity
+from ..io.stored.cells import Cells
 from ..models.blobs import BlobCovariance
 from .cells.density import Lattice
 from .cells.velocity import cell_count, velocity_cells
+from .options.sample import MOST_MODES
 from .pipeline import Pipeline
 from .samples.compilation import load
-from .samples.options import MOST_MODES
 from .samples.sample import FEWEST
 
 COLUMNS = ("variation", "fsigma8", "fsigma8_low", "fsigma8_high", "objects")
@@ -46,7 +49,7 @@ class NotApplicable(Exception):
     """A variation means nothing for this survey. The message says why."""
 
 
-class Row(NamedTuple):
+class Variation(NamedTuple):
     """One fit: the median of fσ8 with its 16% and 84% points, and how far it has moved."""
 
     name: str
@@ -55,7 +58,7 @@ class Row(NamedTuple):
     high: float
     objects: int
     shift: float  # from the baseline, over what chance would give
-    faults: list[str]
+    faults: list[Finding]
     judged: bool = True  # false where a shift is expected, or a faulty part explains it
 
 
@@ -63,10 +66,10 @@ class Row(NamedTuple):
 class Variations:
     """The rows of `vary`, with the tests of the baseline's distances."""
 
-    rows: list[Row]  # the baseline first
+    rows: list[Variation]  # the baseline first
     left_out: dict[str, str]  # why each has no row
     z: float
-    tests: Sequence[str] = ()  # for faults of the distances, in words
+    tests: Sequence[Finding] = ()  # for faults of the distances
     faulty: Sequence[str] = ()  # the parts that those tests name. "" is a sample with no parts.
 
     @property
@@ -136,6 +139,16 @@ class Variations:
         return "\n".join([*lines, *self.tests, *self._conclusion()])
 
 
+class _Change(NamedTuple):
+    """One variation, before it is fitted."""
+
+    name: str
+    cells: Callable[[], Cells] | None = None  # makes them, unless they are the baseline's
+    arguments: Mapping[str, Any] = {}  # the others of `FieldFit` that it changes
+    judged: bool = True
+    scatter: float = _SCATTER
+
+
 class _Varied:
     """Each method gives one variation's cells."""
 
@@ -193,52 +206,43 @@ class _Varied:
     def one_part(self) -> Cells:
         raise NotApplicable("the sample has one part")
 
-    def each(self, faulty: Sequence[str]) -> Iterator[tuple[str, Callable[[], Cells], Any]]:
-        """Its name, what makes its cells, and the arguments of `FieldFit` that it changes."""
-        points, parts = self._points, self._sample.parts
+    def each(self, found: Diagnosis) -> Iterator[_Change]:
+        """A fault that was `found` in the baseline explains why some of these differ from it."""
+        points, parts, faulty = self._points, self._sample.parts, found.faulty_parts
         if self._survey.description.systematics:
-            yield "no_systematics", lambda: self._cells, {"systematics": ()}
+            yield _Change("no_systematics", None, {"systematics": ()}, not found.needed)
         else:
-            yield "with_systematics", lambda: self._cells, {"systematics": SYSTEMATICS}
-        yield "no_density", self.without_density, None
+            yield _Change("with_systematics", None, {"systematics": SYSTEMATICS}, not found.needed)
+        yield _Change("no_density", self.without_density, judged=not found.needed)
         if len(parts) == 1:
-            yield "each_part_alone", self.one_part, None
-        for number, part in enumerate(parts if len(parts) > 1 else ()):
-            name = part_name("only", part.options.part)
-            yield name, partial(self.only, np.asarray(points.part) == number), None
-            if part.options.part in faulty and len(parts) > 2:
-                name = part_name("without", part.options.part)
-                yield name, partial(self.only, np.asarray(points.part) != number), None
+            yield _Change("each_part_alone", self.one_part)
+        for number, part in enumerate([p.options.part for p in parts] if len(parts) > 1 else ()):
+            own = np.asarray(points.part) == number
+            yield _Change(part_name("only", part), partial(self.only, own), judged=not faulty)
+            if part in faulty and len(parts) > 2:
+                yield _Change(part_name("without", part), partial(self.only, ~own), judged=False)
         near, north = points.s <= np.median(points.s), points.direction[:, 2] > 0
         for name, rows in {"near": near, "far": ~near, "north": north, "south": ~north}.items():
-            yield name, partial(self.only, rows), None
+            yield _Change(name, partial(self.only, rows))
         flow = "modelled" if all(p.options.bulk_flow == "free" for p in parts) else "free"
-        yield f"{flow}_bulk_flow", partial(self.fitted_out, bulk_flow=flow), None
+        yield _Change(f"{flow}_bulk_flow", partial(self.fitted_out, bulk_flow=flow))
         terms = min(max(part.options.zero_point_terms for part in parts) + 2, MOST_MODES)
-        yield f"zero_point_terms_{terms}", partial(self.fitted_out, zero_point_terms=terms), None
+        yield _Change(f"zero_point_terms_{terms}", partial(self.fitted_out, zero_point_terms=terms))
         for name, factor in _SIZES.items():
-            yield name, partial(self.resized, factor), None
-        prior = OF_VELOCITIES["damping"]
+            yield _Change(name, partial(self.resized, factor), scatter=_REGRIDDED)
+        prior = LinearFlow.parameters["damping"]
         for loc in (prior.loc - prior.scale, prior.loc + prior.scale):
-            yield (
-                f"damping_prior_{loc:g}",
-                lambda: self._cells,
-                {"priors": {"damping": {"loc": loc}}},
-            )
+            yield _Change(f"damping_prior_{loc:g}", None, {"priors": {"damping": {"loc": loc}}})
         k, p = self._survey.linear_power.k, self._survey.linear_power.p
         for name, slope in _SHAPES.items():
-            yield name, lambda: self._cells, {"signal": BlobCovariance(k, tilted(k, p, slope))}
-        yield "no_outlier_cut", self.with_outliers, None
+            yield _Change(name, None, {"signal": BlobCovariance(k, tilted(k, p, slope))}, False)
+        yield _Change("no_outlier_cut", self.with_outliers)
 
 
 def vary(survey: Pipeline) -> Variations:
     """Fit a survey's field with its description's terms for systematics, and each variation."""
-    terms = survey.description.systematics
-    baseline = survey.field(systematics=terms)
+    baseline = survey.field(systematics=survey.description.systematics)
     best, found = baseline.profile.best, baseline.diagnosis
-    # A fault in the baseline explains why these differ from it, so that they are not to blame.
-    explained = ("only_", "without_") * bool(found.faulty_parts)
-    explained += ("no_systematics", "with_systematics", "no_density") * bool(found.needed)
 
     def expected_variance(fit: FieldFit) -> float:
         shared = {name: best[name] for name in fit.parameters if name in best}
@@ -246,36 +250,34 @@ def vary(survey: Pipeline) -> Variations:
 
     whole, (lowest, centre, highest) = expected_variance(baseline), baseline.profile.quantiles()
 
-    def row(name: str, fit: FieldFit, same_data: bool) -> Row:
+    def row(change: _Change, fit: FieldFit) -> Variation:
         low, median, high = fit.profile.quantiles()
-        lost = 0.0 if same_data else abs(expected_variance(fit) / whole - 1)
-        scatter = np.sqrt(lost + (_REGRIDDED if name in _SIZES else _SCATTER) ** 2)
-        shift = (median - centre) / (scatter * (highest - lowest) / 2)
+        same = change.cells is None and fit.systematics == baseline.systematics
+        lost = 0.0 if same else abs(expected_variance(fit) / whole - 1)
+        shift = (median - centre) / (np.sqrt(lost + change.scatter**2) * (highest - lowest) / 2)
         median, low, high = (float(f * fit.sigma8) for f in (median, low, high))
         objects = int(fit.cells.velocity.objects.sum())
-        faults = list((findings.faults if fit is baseline else findings.fit_faults)(fit))
-        judged = not name.startswith((*explained, *_SHAPES))
-        return Row(name, median, low, high, objects, float(shift), faults, judged)
+        faults = fit.faults if fit is baseline else list(fit_faults.findings(fit))
+        return Variation(
+            change.name, median, low, high, objects, float(shift), faults, change.judged
+        )
 
-    rows, left_out = [row("baseline", baseline, True)], {}
-    variations = list(_Varied(survey).each(found.faulty_parts))
-    usual: dict[str, Any] = {"signal": survey.signal, "systematics": terms}
-    with progress("Variations", len(variations), survey.progress, "fits") as advance:
-        for name, make, changes in variations:
+    rows, left_out = [row(_Change("baseline"), baseline)], {}
+    changes = list(_Varied(survey).each(found))
+    with progress("Variations", len(changes), survey.progress, "fits") as advance:
+        for change in changes:
             try:
-                fit = FieldFit(make(), like=baseline, **usual | (changes or {}))
-                fit.profile = ProfileLikelihood(fit, QUICK, baseline.profile)
-                same = (
-                    fit.cells.velocity is baseline.cells.velocity
-                    and len(fit.data) == len(baseline.data)
-                    and fit.systematics == baseline.systematics
+                cells = change.cells() if change.cells else baseline.cells
+                rows.append(
+                    row(change, baseline.changed(cells=cells, start=best, **change.arguments))
                 )
-                rows.append(row(name, fit, same))
             except NotApplicable as reason:
-                left_out[name] = f"does not apply: {reason}."
+                left_out[change.name] = f"does not apply: {reason}."
             except (InputError, np.linalg.LinAlgError, MemoryError) as error:
-                left_out[name] = f"failed: {error}"
+                left_out[change.name] = f"failed: {error}"
             advance()
-    return Variations(
-        rows, left_out, survey.z_eff, list(verdict.lines(baseline)), found.faulty_parts
-    )
+    tests = of_severity("note", baseline.findings)
+    return Variations(rows, left_out, survey.z_eff, tests, found.faulty_parts)
+
+
+__getattr__ = old_names(__name__)

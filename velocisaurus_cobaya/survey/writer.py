@@ -8,8 +8,10 @@ from pathlib import Path
 
 from ..core.errors import warn
 from ..core.threads import one_thread
-from ..io import files, linear_power, survey_folder
-from ..io.survey_folder import SurveyFolder
+from ..io import files
+from ..io.inputs import linear_power
+from ..io.stored import survey_folder
+from ..io.stored.survey_folder import SurveyFolder
 from .mock_writer import MockWriter, mock_recipe
 from .mock_writer import Pause as Pause
 from .pipeline import Pipeline, log

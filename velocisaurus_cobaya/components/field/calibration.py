@@ -10,35 +10,25 @@ from cobaya.model import Model
 from ...core.errors import InputError, warn
 from ...core.progress import progress as shown
 from ...core.types import Array
-from ...inference.calibration import field_fits, field_notes
+from ...inference.calibration import field_fits, field_notes, priors
 from ...inference.calibration.result import Calibration
-from ...inference.field import findings
-from ...io import files, survey_folder
-from ...io.cells import Cells
-from ...io.measurements import TRUE_F
+from ...inference.findings import Finding
+from ...io import files
+from ...io.inputs.measurements import TRUE_F
+from ...io.stored import survey_folder
+from ...io.stored.cells import Cells
 from ..mock_sets import ALONE, FEWEST_MOCKS, check_count, true_growth_rates, with_growth
 
 
-def _prior(model: Model, sample: Any, truths: Array) -> tuple[Array, list[str]]:
+def _prior(model: Model, sample: Any, truths: Array) -> tuple[Array, list[Finding]]:
     """The logarithm of the prior on f. An informative one gives way to a flat one, with a note."""
-    given = np.array([model.logprior([f]) for f in field_fits.GRID])
+    given = np.array([model.logprior([f]) for f in priors.GRID])
     if not math.isfinite(given.max()):
         raise InputError("The prior on fz excludes all of 0 to 5. Widen it.")
-    flat = np.zeros_like(given)
-    own, plain = (field_fits.posterior_row(sample.profile, 0, x, 0) for x in (given, flat))
-    moved = max(abs(own[name] - plain[name]) for name in ("fz_low", "fz_high")) / plain["fz_error"]
-    # A prior that all but rules out some mocks would pile their fits up at its edge.
-    reach = np.clip([truths.min(), truths.max() + 2 * plain["fz_error"]], *field_fits.GRID[[0, -1]])
-    if (
-        moved < 0.25
-        and np.interp(reach, field_fits.GRID, np.maximum(given, -1e30)).min() > given.max() - 5
-    ):
-        return given, []
-    return flat, [
-        "The run file's prior on fz is informative, so every number here is for a flat prior in its"
-        " place: a confidence interval comes from the data alone. To join it with your prior, write"
-        " it with --save, and give that file to the likelihood's option `calibration`."
-    ]
+    f, log_likelihood = sample.profile.with_tails()
+    if priors.is_informative(given, f, log_likelihood, truths):
+        return np.zeros_like(given), [Finding("prior_set_aside")]
+    return given, []
 
 
 def calibrate(
@@ -87,7 +77,7 @@ def calibrate(
     ]
     data = field_fits.posterior_row(sample.profile, sample.fit.freedom, log_prior, 0)
     result = Calibration(each[0], data, len(sample.fit.data), sample.fit.sigma8, "field")
-    result = replace(result, warnings=list(findings.faults(sample.fit)))
+    result = replace(result, warnings=sample.fit.faults)
     if copies:
         result = with_growth(result, each[-len(copies) - 1], whole, each[-len(copies) :])
     result = replace(result, notes=[*notes, *field_notes.systematics(result, sample.fit)])

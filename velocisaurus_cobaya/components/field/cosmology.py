@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from ...core import checks, growth
 from ...core.errors import InputError, warn
-from ...inference.field.cosmology import Table
-from ...inference.field.shape import LOG_K, Shape, ShapeMatch
+from ...core.moved import old_names
+from ...inference.field.cosmology.likelihood import Table
+from ...inference.field.cosmology.shape import LOG_K, Shape, ShapeMatch
 from ..boltzmann import MatterHistory, QuickLinear
 from ..runs import internals
 
@@ -22,7 +23,7 @@ def spectrum_source(options: Mapping[str, Any]) -> str:
     return str(options["cosmology"])
 
 
-class Universe(NamedTuple):
+class Cosmology(NamedTuple):
     """What the likelihood needs to know of one point in parameter space."""
 
     f: float
@@ -132,7 +133,7 @@ class CosmologyReader:
             needs["fsigma8"] = {"z": [self._z]}
         return needs | (self._history.requirements() if self._history else {})
 
-    def __call__(self, provider: Any, params: Mapping[str, float]) -> Universe:
+    def __call__(self, provider: Any, params: Mapping[str, float]) -> Cosmology:
         """Return the current universe, given the likelihood's own input parameters."""
         given = {role: provider.get_param(name) for role, name in self.inputs.items()}
         rate, scale = 1.0, given.get(RATIO, 1.0)
@@ -155,9 +156,12 @@ class CosmologyReader:
                 f = provider.get_fsigma8(self._z).item() / sigma8
         f = params[self._prefix + "fz"] if self._growth_rate == "free" else f * rate
         shape = shape._replace(amplitude=shape.amplitude * scale)
-        return Universe(f, sigma8 * scale, shape, spectrum)
+        return Cosmology(f, sigma8 * scale, shape, spectrum)
 
 
 def _scaled(linear: QuickLinear, provider: Any, h: float, scale: float) -> Table:
     k, p = linear.spectrum(provider, h)
     return k, scale**2 * p
+
+
+__getattr__ = old_names(__name__)

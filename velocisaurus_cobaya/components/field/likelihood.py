@@ -11,11 +11,11 @@ from ...core import checks, growth
 from ...core.errors import InputError, warn
 from ...core.spectrum import Spectrum
 from ...core.types import Array
-from ...inference.field import findings
-from ...inference.field.cosmology import CosmologyProfile
+from ...inference.field.cosmology.likelihood import CosmologyProfile
 from ...inference.field.likelihood import FieldFit
-from ...io import files, linear_power
-from ...io.cells import Cells
+from ...io import files
+from ...io.inputs import linear_power
+from ...io.stored.cells import Cells
 from ...models.blobs import BlobCovariance
 from ...models.sibling_blobs import SiblingBlobs
 from .. import sample_files
@@ -136,7 +136,7 @@ class FieldLikelihood(SampleLikelihood):
             path = named_file(option, options)
             return Checksum(files.digest([path]), f"{option}, the content of '{path}'")
         except (InputError, OSError):
-            return Checksum("missing", f"{option}, as '{options[option]}' cannot be read")
+            return Checksum.unreadable(option, options[option])
 
     def initialize(self) -> None:
         """Check the options, and read the cells and the linear spectrum."""
@@ -220,7 +220,7 @@ class FieldLikelihood(SampleLikelihood):
 
     def summary(self) -> list[str]:
         """Return the result for the template in words, with any calibrated interval."""
-        lines = findings.summary(self.fit)
+        lines = self.fit.summary()
         if calibration := self.cosmology_profile.calibration:
             lines.append(calibrated_summary(calibration, self.fit.sigma8))
         return lines
@@ -234,7 +234,7 @@ class FieldLikelihood(SampleLikelihood):
             )
         for line in lines:
             self.log.info("%s", line)
-        for fault in findings.faults(self.fit):
+        for fault in self.fit.faults:
             warn(f"This fit may not be trustworthy. {fault}")
 
     def _note_exact_fit(self, why: str) -> None:

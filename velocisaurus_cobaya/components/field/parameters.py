@@ -6,16 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cobaya.component import ComponentNotFoundError, get_component_class
-
 from ...core import growth
 from ...core.errors import InputError
-from ...inference.field.parameters import parameters
-from ...inference.field.systematics import SYSTEMATICS, checked_systematics
+from ...inference.field.model.covariance import parameters
+from ...inference.field.model.systematics import SYSTEMATICS, checked_systematics
 from ...io import files
-from ...io.cells import Cells
+from ...io.stored.cells import Cells
 from .. import prefixes, sample_files
-from ..runs import context, post
+from ..runs import context, post, run_files
+from ..sample_likelihood import SampleLikelihood
 from .cosmology import SLOPE, spectrum_source
 
 
@@ -49,21 +48,10 @@ def _profiled(options: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
 
 def _beside_another_route(route: str, prefix: str) -> bool:
     """Whether the run has another kind of our likelihoods whose parameters have the same names."""
-    for name, block in (context.run_input().get("likelihood") or {}).items():
-        options = block if isinstance(block, Mapping) else {"external": block}
-        found = options.get("external")
-        if found is None and "velocisaurus" in str(options.get("class") or name):
-            with suppress(ComponentNotFoundError):
-                found = get_component_class(name, "likelihood", class_name=options.get("class"))
-        ours = getattr(found, "route", None)
-        if ours and ours() != route and (options.get("prefix") or "") == prefix:
-            return True
-    return False
-
-
-def _is_input(info: Any) -> bool:
-    """Whether an entry of a run's params gives its parameter a prior or a value."""
-    return bool(info.keys() & {"prior", "value"}) if isinstance(info, Mapping) else info is not None
+    others = run_files.of_class(context.run_input(), SampleLikelihood).values()
+    return any(
+        kind.route() != route and (own.get("prefix") or "") == prefix for kind, own in others
+    )
 
 
 def default_parameters(
@@ -79,8 +67,8 @@ def default_parameters(
     prefix = prefixes.checked_prefix(options["prefix"])
     # Cobaya refuses two defaults for one name, and would keep `derived` beside a user's prior.
     theirs = {"fz", "b1", "data_chi2"} if _beside_another_route(route, prefix) else set()
-    given = context.run_input().get("params") or {}
-    theirs |= {name for name in derived if _is_input(given.get(prefix + name))}
+    given = run_files.given_inputs(context.run_input())
+    theirs |= {name for name in derived if prefix + name in given}
     found = prefixes.with_prefix(
         {name: info for name, info in (own | derived).items() if name not in theirs}, prefix
     )

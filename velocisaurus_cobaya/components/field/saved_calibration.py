@@ -16,7 +16,7 @@ from ...inference.calibration import belt
 from ...inference.calibration.result import Calibration
 from ...inference.field.calibrated import CalibrationMap
 from ...inference.field.likelihood import FieldFit
-from ...io.calibration import CalibratedFit, SavedCalibration
+from ...io.stored.calibration import CalibratedFit, SavedCalibration
 
 _COMPARED_K = np.geomspace(0.005, 0.5, 24)  # h/Mpc. Stored files depend on these.
 _SAME_POWER, _SAME_MEDIAN = 2e-3, 0.05  # a fraction, which two releases of CAMB meet, and in σ
@@ -104,7 +104,7 @@ def save_calibration(calibration: Calibration, likelihood: Any, path: str | os.P
             "The calibration is not saved, as a calibrated likelihood needs both ends of the 68%"
             f" interval. {band.advice(median)}"
         )
-    fit, faults = likelihood.fit, list(calibration.faults())
+    fit, faults = likelihood.fit, list(map(str, calibration.faults()))
     identity = _identity(fit, likelihood.template)
     saved = SavedCalibration(ends, fit.sigma8, band.medians.shape[1], faults, identity)
     _calibration_map(fit, saved)

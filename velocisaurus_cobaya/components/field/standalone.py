@@ -1,20 +1,20 @@
 """The fit of the field that a run file describes, set up without the rest of its run."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from cobaya.component import ComponentNotFoundError, get_component_class
+import numpy as np
 from cobaya.model import get_model
 
 from ...core.errors import InputError, warn
-from ...inference.field.conditioning import Growth
-from ..runs.internals import prior_of
+from ...core.types import Array
+from ...inference.field.predictions.conditioning import Growth
+from ..runs import run_files
 from ..runs.reporting import quiet
+from .cosmology import RATIO, SLOPE
 from .likelihood import FieldLikelihood
 
 _OF_THE_RUN = ("class", "external", "python_path", "input_params", "output_params", "params")
-_OF_THE_SPECTRUM = ("sigma8_ratio", "shape_slope")
 
 
 class Standalone(NamedTuple):
@@ -24,23 +24,8 @@ class Standalone(NamedTuple):
     fz: Growth
 
 
-def _class_of(name: str, options: Mapping[str, Any]) -> type[FieldLikelihood] | None:
-    """Other packages' likelihoods are not imported, unless their names suggest one of ours."""
-    found, named = options.get("external"), str(options.get("class") or name)
-    if found is None and ("velocisaurus" in named or "field" in named.lower()):
-        with suppress(ComponentNotFoundError):
-            found = get_component_class(named, "likelihood", options.get("python_path"))
-    return found if isinstance(found, type) and issubclass(found, FieldLikelihood) else None
-
-
 def _chosen(info: Mapping[str, Any], name: str | None) -> tuple[type[FieldLikelihood], Any]:
-    blocks = info.get("likelihood")
-    fields = {
-        key: (found, options or {})
-        for key, options in (blocks.items() if isinstance(blocks, Mapping) else ())
-        if isinstance(options or {}, Mapping) and (found := _class_of(key, options or {}))
-    }
-    if not fields:
+    if not (fields := run_files.of_class(info, FieldLikelihood)):
         raise InputError(
             "The run file has no velocisaurus_cobaya.FieldLikelihood. Give the field.yaml that"
             " `velocisaurus-cobaya survey` writes when `field` is among a survey's methods."
@@ -48,6 +33,15 @@ def _chosen(info: Mapping[str, Any], name: str | None) -> tuple[type[FieldLikeli
     if name not in fields and (name or len(fields) > 1):
         raise InputError(f"Choose one of the run file's fields with --field: {', '.join(fields)}.")
     return fields[name or next(iter(fields))]
+
+
+def _calibrated(likelihood: FieldLikelihood, log_prior: Callable[[Array], Array] | None) -> Growth:
+    """The prior, times what a saved calibration does to the likelihood."""
+    profile, moved = likelihood.profile, likelihood.cosmology_profile.calibration
+    if moved is None:
+        return log_prior
+    change = np.vectorize(lambda f: profile(moved(f)) - profile(f))
+    return lambda f: change(f) + (log_prior(f) if log_prior else 0)
 
 
 def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
@@ -61,26 +55,39 @@ def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
         The likelihood's key in it, which is needed if it has several fields.
     """
     kind, options = _chosen(info, name)
-    prefix, params = str(options.get("prefix") or ""), info.get("params") or {}
-    given: Any = params.get(prefix + "fz")
-    if isinstance(given, Mapping):
-        given = {"prior": given["prior"]} if given.get("prior") else given.get("value")
-    if (
+    block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}
+    prefix, inputs = str(options.get("prefix") or ""), run_files.given_inputs(info).keys()
+    setting = run_files.setting_of(info, prefix + "fz", kind.get_defaults()["params"]["fz"])
+    tied = (
         options.get("growth_rate") not in (None, "free")
         or options.get("cosmology") not in (None, "template")
-        or any(lead + own in params for own in _OF_THE_SPECTRUM for lead in ("", prefix))
-        or isinstance(given, str)
-    ):
-        given = None
+        or inputs & {RATIO, SLOPE, prefix + SLOPE}
+    )
+    if not tied and len(run_files.blocks_of(info)) == 1 and not info.get("theory"):
+        with quiet():  # so Cobaya can judge all the parameters, as it would in a run
+            model = get_model(
+                {key: info[key] for key in ("likelihood", "params", "prior") if key in info}
+            )
+    else:
+        with quiet():
+            model = get_model(
+                {"likelihood": {"field": block | kind.standing_alone("") | {"external": kind}}}
+            )
+    (likelihood,) = model.likelihood.values()
+    if tied:
         warn(
             "The run file ties the field to a cosmology. The predictions do not follow it: they"
             " take the spectrum of linear_power, and the growth rate that the survey measures."
         )
-    block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}
-    block |= kind.standing_alone("") | {"external": kind}
-    block.pop("calibration", None)
-    sampled = {"params": {"fz": given}} if isinstance(given, Mapping) else {}
-    with quiet():
-        model = get_model({"likelihood": {"field": block}} | sampled)
-    log_prior = prior_of(model, model.prior.params[0]).logpdf if sampled else given
-    return Standalone(model.likelihood["field"], log_prior)
+        return Standalone(likelihood, _calibrated(likelihood, None))
+    if setting.unfollowed:
+        warn(
+            f"The predictions do not follow {' or '.join(setting.unfollowed)}, which ties the"
+            " growth rate to other parameters. Give fz a value, or a prior of its own."
+        )
+    elif prefix and "fz" in inputs and prefix + "fz" not in inputs:
+        warn(f"The predictions do not follow fz, as this field's growth rate is {prefix}fz.")
+    fixed = setting.value is not None
+    return Standalone(
+        likelihood, setting.value if fixed else _calibrated(likelihood, setting.log_prior)
+    )

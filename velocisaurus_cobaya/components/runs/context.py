@@ -8,13 +8,45 @@ import inspect
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
 
+from cobaya.log import get_logger
 from cobaya.model import Model
 
 from .internals import theory_products
+
+# Each function of Cobaya's, and the variables that are read from its frame.
+FRAMES = {
+    "input.update_info": "input_info block name",
+    "run.run": "info_or_yaml_or_file info out infix allow_changes",
+    "model.get_model": "info_or_yaml_or_file",
+    "post.post": "info_in remove orig_params",
+}
+
+
+@cache
+def is_as_known() -> bool:
+    """Whether this Cobaya has those. If not, the log says once what the likelihoods do without."""
+    for place, variables in FRAMES.items():
+        module, function = place.split(".")
+        try:
+            code = inspect.unwrap(getattr(import_module(f"cobaya.{module}"), function)).__code__
+            lacking = set(variables.split()) - {*code.co_varnames, *code.co_cellvars}
+        except (ImportError, AttributeError):
+            lacking = {function}
+        if lacking:
+            get_logger("velocisaurus_cobaya").warning(
+                "This release of Cobaya has changed cobaya.%s. The likelihoods are right, but a"
+                " moved folder is not followed, `post` recomputes only the parameters that you"
+                " name, and a chain of release 0.3 may not resume. Upgrade velocisaurus-cobaya.",
+                place,
+            )
+            return False
+    return True
 
 
 def _callers() -> Iterator[FrameType]:
@@ -51,7 +83,8 @@ def free_product_names() -> None:
 
 
 def _filling_in() -> FrameType | None:
-    return next((f for f in _callers() if _is(f, "cobaya.input", "update_info")), None)
+    callers = _callers() if is_as_known() else ()
+    return next((f for f in callers if _is(f, "cobaya.input", "update_info")), None)
 
 
 def run_input() -> dict[str, Any]:
@@ -95,8 +128,8 @@ def redirect_output(prefix: str) -> None:
 
 
 def inside_run() -> bool:
-    """Whether `cobaya.run` is among the callers."""
-    return any(_is(frame, "cobaya.run", "run") for frame in _callers())
+    """Whether `cobaya.run` is among the callers, and so has had a chain's options compared."""
+    return is_as_known() and any(_is(frame, "cobaya.run", "run") for frame in _callers())
 
 
 class Continuation(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from inspect import getfullargspec
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from cobaya.input import update_info
 from cobaya.log import logger_setup
 from cobaya.model import Model
 from cobaya.theories.cosmo.boltzmannbase import H_units_conv_factor
+from cobaya.tools import get_external_function
 
 
 def lenient_model(info: Mapping[str, Any], packages_path: str | None) -> Model:
@@ -76,6 +78,12 @@ def reference_of(model: Model, name: str) -> float:
 def joint_priors(model: Model) -> list[tuple[Any, list[str]]]:
     """Each function of the ``prior`` block, and the parameters that it takes."""
     return [(one.logp, list(one.params)) for one in model.prior.external.values()]
+
+
+def joint_priors_of(block: Mapping[str, Any]) -> dict[str, tuple[Any, list[str]]]:
+    """The same for a block as the user wrote it, by each function's name."""
+    functions = {name: get_external_function(given, name) for name, given in block.items()}
+    return {name: (one, getfullargspec(one).args) for name, one in functions.items()}
 
 
 def hubble_unit(units: str) -> float:

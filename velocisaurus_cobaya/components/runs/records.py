@@ -14,9 +14,10 @@ from typing import Any
 
 from cobaya import mpi
 
-from ...io import survey_folder
+from ...io.stored import survey_folder
 
 _SPARES = ".records"
+_OF_OUTPUT = ("check_and_dump_info", "file_input", "file_updated", "dump_file_updated")
 
 
 def _files(output: Any) -> list[Path]:
@@ -37,7 +38,8 @@ def _copy(source: Path, target: Path) -> None:
 
 def keep_spares(output: Any) -> None:
     """From now on, copy this run's record each time that Cobaya writes it."""
-    if not output or "check_and_dump_info" in vars(output) or not mpi.is_main_process():
+    known = output and all(hasattr(output, name) for name in _OF_OUTPUT)
+    if not known or "check_and_dump_info" in vars(output) or not mpi.is_main_process():
         return
     if not any(map(survey_folder.read_record, Path(output.file_updated).absolute().parents)):
         return
@@ -57,7 +59,7 @@ def put_back(output: Any, copy: Path) -> bool:
     A chain of an earlier release has no spare. Its record is then taken from `copy`, the copy of
     its folder, provided that this holds the same samples.
     """
-    if not (output.force and output._has_old_updated_info):
+    if not (output.force and getattr(output, "_has_old_updated_info", True)):
         return True
     records, chains = _files(output), list(map(Path, output.find_collections()))
     sources = list(map(_spare, records))

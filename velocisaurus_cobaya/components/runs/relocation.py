@@ -12,7 +12,7 @@ from typing import Any
 from cobaya import mpi
 from cobaya.log import get_logger
 
-from ...io import survey_folder
+from ...io.stored import survey_folder
 from . import context, records
 
 

@@ -30,6 +30,7 @@ from .reporting import StopRun
 
 _MARKER = "r1"
 _DIGITS = 12
+MISSING = "missing"  # in place of the digest of a file that cannot be read
 _UNCOMPARED = {"path", "cache", "params", *Likelihood.get_defaults()}
 
 _BOOKKEEPING = {"version", "speed", "stop_at_error", "input_params", "output_params", "path"}
@@ -40,6 +41,11 @@ class Checksum(NamedTuple):
 
     digest: str
     subject: str  # what it is the checksum of, in words
+
+    @classmethod
+    def unreadable(cls, option: str, name: Any) -> "Checksum":
+        """For an option whose file cannot be read."""
+        return cls(MISSING, f"{option}, as '{name}' cannot be read")
 
 
 def _key(option: str) -> str:
@@ -131,8 +137,8 @@ class Resumable(CobayaComponent):
         return f"{__version__}+{_MARKER}{''.join(parts)}"
 
     @classmethod
-    def changes(cls, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
-        """What differs, in words, between a record and these options with their files."""
+    def differences(cls, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> list[Checksum]:
+        """The checksums of these options, with their files, that are not those of a record."""
         if (old := _record(recorded.get("version"))) is None:
             return []
         for option, value in cls.implied_options(recorded).items():
@@ -140,10 +146,15 @@ class Resumable(CobayaComponent):
         new = cls._checksums(options)
         names = {_key(option): option for option in options}
         return [
-            new[key].subject if key in new else f"the option {names.get(key, key)}"
+            new.get(key) or Checksum("", f"the option {names.get(key, key)}")
             for key in sorted(old.keys() | new.keys())
             if key not in new or new[key].digest != old.get(key)
         ]
+
+    @classmethod
+    def changes(cls, recorded: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+        """The same, in words."""
+        return [checksum.subject for checksum in cls.differences(recorded, options)]
 
     @classmethod
     def importable_name(cls) -> str:

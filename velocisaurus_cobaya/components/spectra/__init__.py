@@ -1,5 +1,5 @@
 """The Cobaya theory, and the likelihoods of binned statistics."""
 
-from ...core.moved import forwarding
+from ...core.moved import old_names
 
-__getattr__ = forwarding("components.spectra.multipoles")
+__getattr__ = old_names(__name__)

@@ -14,8 +14,8 @@ from ...core.types import Array
 from ...inference.calibration.ensemble import Ensemble
 from ...inference.calibration.result import Calibration
 from ...inference.spectra import dataset
-from ...io import survey_folder
-from ...io.measurements import TRUE_F, Measurements
+from ...io.inputs.measurements import TRUE_F, Measurements
+from ...io.stored import survey_folder
 from ..mock_sets import ALONE, check_count, true_growth_rates, with_growth
 from .binned import BinnedLikelihood
 from .ensemble_fits import CLOSE, ROUGH, EnsembleFits

@@ -13,7 +13,7 @@ from ...core.types import Array
 from ...inference.calibration.coverage import summarize
 from ...inference.calibration.ensemble import Ensemble
 from ...inference.spectra.importance import Sampler, find_peak
-from ...io.measurements import TRUE_F
+from ...io.inputs.measurements import TRUE_F
 from ..runs import internals
 from .binned import BinnedLikelihood
 from .sample_parameters import as_free

@@ -14,7 +14,7 @@ from ...core.memo import Memo
 from ...core.nodes import K_MAX
 from ...core.statistics import MOMENTS, P11, SIGMA2, Moment, P, V
 from ...core.types import Array
-from ...io import linear_power
+from ...io.inputs import linear_power
 from ...models import fftlog
 from ...models.base import Model
 from ...models.ept import EPT, SPT

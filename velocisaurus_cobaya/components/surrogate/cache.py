@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import warn
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
-from ...io.tables import write_arrays
+from ...io.tables.writer import write_arrays
 from ...models.emulator import Emulator
 
 FORMAT = 1
@@ -58,4 +58,4 @@ def save(path: Path, fit: TrainedEmulator) -> None:
         warn(f"cache: cannot write '{path}' ({failure.strerror}). Each run will fit anew.")
 
 
-__getattr__ = renamed(Fit=TrainedEmulator)
+__getattr__ = old_names(__name__)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from ...core.errors import InputError
+from ...core.moved import old_names
 from ...core.types import Array
 from ..runs import internals
 from ..runs.reporting import quiet
@@ -22,7 +23,7 @@ _STANDARD = {"w": -1, "w0": -1, "w0_fld": -1, "wa": 0, "wa_fld": 0, "omk": 0, "O
 Inputs = Mapping[str, float]
 
 
-class Domain:
+class PriorRegion:
     """The values that the priors of a model allow a component's input parameters.
 
     `fixed` has those that no sampled parameter changes, and `varying` names the rest.
@@ -93,13 +94,13 @@ class Domain:
         inputs = self._every_input(self._centre())
         return {name: inputs[name] for name in self.varying}
 
-    def within(self, bounds: Array) -> "Domain":
+    def within(self, bounds: Array) -> "PriorRegion":
         """The same, with other `bounds` of the sampled parameters, of shape (sampled, 2)."""
         other = copy.copy(self)
         other.bounds = bounds
         return other
 
-    def widened(self, inputs: Collection[str]) -> "Domain | None":
+    def widened(self, inputs: Collection[str]) -> "PriorRegion | None":
         """A domain that goes further into any tight Gaussian priors that feed these inputs.
 
         Cobaya's proposal has long tails. It leaves five standard deviations every few dozen steps.
@@ -115,7 +116,7 @@ class Domain:
             self.within(middle[:, None] + np.outer(wider, [-1, 1])) if any(wider > half) else None
         )
 
-    def narrowed(self, inputs: Collection[str]) -> "Domain":
+    def narrowed(self, inputs: Collection[str]) -> "PriorRegion":
         """A domain narrowed about its centre, in the parameters that feed these inputs."""
         centre = self._centre()[:, None]
         factors = [[_NARROWER if self._feeds[name] & set(inputs) else 1] for name in self.sampled]
@@ -138,3 +139,6 @@ class Domain:
             for name, own, whole in each
             if np.ptp(own) < (1 - 1e-9) * np.ptp(whole)
         )
+
+
+__getattr__ = old_names(__name__)

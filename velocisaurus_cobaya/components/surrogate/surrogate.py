@@ -18,7 +18,7 @@ from ..runs.resuming import Resumable
 from . import training
 from .cache import default_cache
 from .code import OF_REDSHIFT, Code, Installed, Wanted, power_name
-from .domain import Domain
+from .domain import PriorRegion
 
 _CODES = ("camb", "classy")
 _TOTAL_MATTER = ("delta_tot", "delta_tot")
@@ -121,7 +121,7 @@ class Surrogate(Resumable, Theory):
                     " the priors do not then give its range. Write it as a lambda under params,"
                     f" or use {self.code} itself."
                 )
-            domain = Domain(internals.model_of(provider), self.input_params)
+            domain = PriorRegion(internals.model_of(provider), self.input_params)
             inputs = domain.fixed, domain.varying
             self._code = Code({self.code: self._options}, self.packages_path, *inputs, self._wanted)
             self._emulator, self._region = training.fit_for(

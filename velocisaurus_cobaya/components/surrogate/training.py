@@ -18,7 +18,7 @@ from ...core.types import Array
 from ...models.emulator import Emulator, Region, term_count
 from . import cache as stored
 from .code import Code
-from .domain import Domain, Inputs
+from .domain import Inputs, PriorRegion
 
 TOLERANCE = 1e-3
 _DEGREES, _MOST_CALLS, _SURPLUS = range(3, 8), 700, 1.6
@@ -39,14 +39,14 @@ def _coordinates(code: Code, points: Sequence[Inputs]) -> Array:
     return np.array([[point[name] for name in code.axes] for point in points])
 
 
-def _reached(code: Code, domain: Domain) -> Array:
+def _reached(code: Code, domain: PriorRegion) -> Array:
     points = [*domain.corners(0), *domain.spread(0)]
     if not points:
         raise InputError("The priors allow almost none of their own ranges. Narrow the ranges.")
     return _coordinates(code, points)
 
 
-def _calls(code: Code, domain: Domain, points: list[Inputs]) -> list[Values]:
+def _calls(code: Code, domain: PriorRegion, points: list[Inputs]) -> list[Values]:
     """Shared among the MPI ranks, so that each is made once."""
 
     def call(point: Inputs) -> Values | InputError:
@@ -71,7 +71,9 @@ def _calls(code: Code, domain: Domain, points: list[Inputs]) -> list[Values]:
     raise _Failure(problem, blame, 0.8)
 
 
-def _checks(code: Code, domain: Domain, seed: int, seen: Sequence[Inputs] = ()) -> list[Inputs]:
+def _checks(
+    code: Code, domain: PriorRegion, seed: int, seen: Sequence[Inputs] = ()
+) -> list[Inputs]:
     """Corners are where a fit is worst."""
     count = len(code.axes) + 1
     corners = [point for point in domain.corners(seed) if point not in seen][:count]
@@ -86,7 +88,11 @@ def _worst(
 
 
 def _fit(
-    code: Code, domain: Domain, log: logging.Logger, patient: bool, most_calls: int = _MOST_CALLS
+    code: Code,
+    domain: PriorRegion,
+    log: logging.Logger,
+    patient: bool,
+    most_calls: int = _MOST_CALLS,
 ) -> tuple[Emulator, float]:
     """Unless `patient`, it gives up once no degree could reach the tolerance."""
     table, axes, fresh = _reached(code, domain), len(code.axes), domain.spread(0)
@@ -121,7 +127,7 @@ def _fit(
     raise _Failure(problem, dict(zip(code.axes, emulator.roughness(), strict=True)), 0.3)
 
 
-def _train(code: Code, domain: Domain, log: logging.Logger) -> stored.TrainedEmulator:
+def _train(code: Code, domain: PriorRegion, log: logging.Logger) -> stored.TrainedEmulator:
     """Over the whole domain and its tails or, if that cannot be done, over less and less of it."""
     if wide := domain.widened(code.axes):
         with suppress(_Failure, InputError):
@@ -146,7 +152,7 @@ def _shared(path: Path) -> stored.TrainedEmulator | None:
     return mpi.share(stored.load(path) if mpi.is_main_process() else None)
 
 
-def _adopted(code: Code, domain: Domain, path: Path) -> stored.TrainedEmulator | None:
+def _adopted(code: Code, domain: PriorRegion, path: Path) -> stored.TrainedEmulator | None:
     """Earlier releases named a fit by too little of its run, so fresh calls decide if it serves."""
     if (found := _shared(path)) is None:
         return None
@@ -162,7 +168,7 @@ def _adopted(code: Code, domain: Domain, path: Path) -> stored.TrainedEmulator |
     return found if error <= 1.5 * TOLERANCE else None
 
 
-def _names(code: Code, domain: Domain, key: Any, digest: str, table: Array) -> list[str]:
+def _names(code: Code, domain: PriorRegion, key: Any, digest: str, table: Array) -> list[str]:
     """The files of a fit over just the priors, over another range, and of earlier releases."""
 
     def rounded(values: Any, digits: int = 7) -> list[str]:
@@ -181,7 +187,7 @@ def _names(code: Code, domain: Domain, key: Any, digest: str, table: Array) -> l
 
 
 def fit_for(
-    code: Code, domain: Domain, key: Any, digest: str, cache: Path, log: logging.Logger
+    code: Code, domain: PriorRegion, key: Any, digest: str, cache: Path, log: logging.Logger
 ) -> tuple[Emulator, Region]:
     """Read the fit of a Boltzmann code from the cache, or make it and store it there.
 
@@ -189,7 +195,7 @@ def fit_for(
     ----------
     code : Code
         The code, with all that is asked of it.
-    domain : Domain
+    domain : PriorRegion
         The values that the priors allow its inputs.
     key : object
         The code's settings and fixed inputs, as plain data.
@@ -230,7 +236,7 @@ def fit_for(
 
 
 def emulator_for(
-    code: Code, domain: Domain, key: Any, cache: Path, log: logging.Logger
+    code: Code, domain: PriorRegion, key: Any, cache: Path, log: logging.Logger
 ) -> Emulator:
     """The emulator alone of `fit_for`, with no checksum of the code's files."""
     return fit_for(code, domain, key, "", cache, log)[0]

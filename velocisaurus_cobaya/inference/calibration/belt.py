@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
 
 FEWEST_MOCKS = 20
@@ -151,4 +151,4 @@ class ConfidenceBelt:
         )
 
 
-__getattr__ = renamed(Band=ConfidenceBelt)
+__getattr__ = old_names(__name__)

@@ -7,12 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import stats
 
-from ...core.moved import forwarding
+from ...core.moved import old_names
 from ...core.types import Array
+from ..findings import Finding
 from . import belt
 from .belt import ConfidenceBelt
 
-__getattr__ = forwarding("inference.calibration.result")
+__getattr__ = old_names(__name__)
 
 LEVELS = (0.68, 0.95)
 COLUMNS = ("fz", "fz_error", "fz_low", "fz_high", "data_chi2")
@@ -47,8 +48,8 @@ class MockStatistics:
     method: str = "spectra"
     # The survey's own mocks and their copies, in the order of their true f.
     growth: Sequence[Self] = field(default_factory=list)
-    warnings: Sequence[str] = ()  # that the data's own fit gave
-    notes: Sequence[str] = ()  # further lines of the report
+    warnings: Sequence[Finding] = ()  # that the data's own fit gave
+    notes: Sequence[Finding] = ()  # further lines of the report
     widening: float = 1.0  # of the confidence belt, for data that are noisier than the mocks
 
     def __len__(self) -> int:

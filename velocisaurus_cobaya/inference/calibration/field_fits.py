@@ -12,16 +12,17 @@ from threadpoolctl import threadpool_limits
 from ...core import memory, workers
 from ...core.errors import InputError
 from ...core.types import Array
-from ...io.cells import Cells
-from ..field.covariance import bytes_needed
-from ..field.diagnosis import Diagnosis, diagnose
+from ...io.stored.cells import Cells
+from ..field.checks.diagnosis import Diagnosis, diagnose
 from ..field.likelihood import FieldFit
-from ..field.parameters import OF_DENSITY
-from ..field.profile import HIGHEST, SKETCH, ProfileLikelihood
-from ..field.systematics import SYSTEMATICS
+from ..field.model.linear import GalaxyDensity
+from ..field.model.matrices import bytes_needed
+from ..field.model.systematics import SYSTEMATICS
+from ..field.profile import SKETCH, ProfileLikelihood
 from .coverage import summarize
+from .priors import GRID as GRID
+from .priors import on_grid
 
-GRID = np.linspace(0, HIGHEST, 5001)  # of f, on which its prior is given
 _TOLERANCE = 0.25  # in ln L, of a mock's tests for systematics
 _AT_ONCE = 30  # mocks, which share the matrices of their filters
 
@@ -34,7 +35,7 @@ def posterior_row(
     `log_prior` is the logarithm of the prior on f, on `GRID`.
     """
     f, logs = profile.with_tails()
-    weights = softmax(logs + np.interp(f, GRID, np.maximum(log_prior, -1e30)))
+    weights = softmax(logs + on_grid(f, log_prior))
     found = summarize(f, weights[:, None], np.array([truth]))
     extras = {"data_chi2": profile.best["data_chi2"], "freedom": freedom}
     extras["converged"] = float(profile.converged)
@@ -99,7 +100,9 @@ def fit_each(
     options = {"signal": like.signal, "density": like.has_density, "priors": priors}
     options["systematics"] = like.systematics
     # Mocks are tuned to the data's clustering, so the search starts at its parameters.
-    start = {name: value for name, value in like.profile.best.items() if name in OF_DENSITY}
+    start = {
+        name: value for name, value in like.profile.best.items() if name in GalaxyDensity.parameters
+    }
     tasks = [_Task(*each, i < tested) for i, each in enumerate(zip(paths, truths, strict=True))]
     work = (
         delayed(_fit_some)(tasks[i : i + step], options, start, log_prior)

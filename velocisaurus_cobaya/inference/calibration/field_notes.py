@@ -6,31 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from ..field import verdict
 from ..field.likelihood import FieldFit
+from ..findings import Finding, of_severity
 from .coverage import MockStatistics
 from .result import Calibration
 
 _UNUSUAL = 0.01  # the share of mocks below which the data's error is unusual
 
 
-def systematics(result: MockStatistics, fit: FieldFit) -> Iterator[str]:
+def systematics(result: MockStatistics, fit: FieldFit) -> Iterator[Finding]:
     """The data's tests for systematics, and how often the mocks give as much."""
-    yield from verdict.lines(fit)
+    yield from of_severity("note", fit.findings)
     found, tested = fit.diagnosis, np.isfinite(result.mocks["needed"])
     if not found.together or not tested.any():
         return
     each = found.terms | ({"together": found.together} if len(found.terms) > 1 else {})
-    counts = (
-        f"{np.sum(result.mocks[name] >= evidence.statistic)}"
-        f" for {'both terms' if name == 'together' else name}"
-        for name, evidence in each.items()
-    )
-    yield (
-        f"Of {tested.sum()} mocks, this many have a 2Δln L as large as the data's:"
-        f" {', '.join(counts)}. A term is needed in {result.mocks['needed'][tested].mean():.1%} of"
-        " the mocks, which should be under 5% if they are sound."
-    )
+    counts = {name: int(np.sum(result.mocks[name] >= one.statistic)) for name, one in each.items()}
+    needed = float(result.mocks["needed"][tested].mean())
+    yield Finding("mocks_tested", mocks=int(tested.sum()), counts=counts, needed=needed)
 
 
 def widened(result: Calibration, uses_term: bool) -> Calibration:
@@ -49,9 +42,5 @@ def widened(result: Calibration, uses_term: bool) -> Calibration:
     unusual = np.mean(like["fz_error"] / usual(like["fz"]) >= ratio) < _UNUSUAL
     if ratio <= 1 or not (uses_term or unusual) or result.data["fz"] > means[0].max():
         return result
-    why = "They need a term for systematics" if uses_term else "Few mocks have so large a one"
-    note = (
-        f"The data's error is {ratio:.2f} times that of mocks with the same fitted f. {why}, so the"
-        " calibrated interval above has been widened by that factor."
-    )
+    note = Finding("widened_for_term" if uses_term else "widened_for_error", ratio=ratio)
     return replace(result, widening=ratio, notes=[note, *result.notes])

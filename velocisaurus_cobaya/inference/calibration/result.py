@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..findings import Finding
 from . import prose, verdict
 from .coverage import MockStatistics
 
@@ -9,11 +10,11 @@ from .coverage import MockStatistics
 class Calibration(MockStatistics):
     """The statistics of a fit's results on mocks, with the verdict on them and its report."""
 
-    def interval_faults(self) -> Iterator[str]:
+    def interval_faults(self) -> Iterator[Finding]:
         """The ways in which the posterior's own intervals fail on these mocks."""
         return verdict.interval_faults(self)
 
-    def faults(self) -> Iterator[str]:
+    def faults(self) -> Iterator[Finding]:
         """The reasons not to publish the result. A sound fit has none."""
         return verdict.faults(self)
 

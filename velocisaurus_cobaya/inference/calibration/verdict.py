@@ -5,42 +5,31 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import stats
 
+from ..findings import Finding
 from .coverage import LEVELS, MockStatistics
 
-_ADVICE = {  # for a bias, for too large a scatter, and for a bad fit
-    "spectra": (
-        "Try marginalization: profile, other priors, or a lower k_max.",
-        "Check the covariance.",
-        "Check the mask, the distances and k_max.",
-    ),
-    "field": (
-        "Try a larger cell_size, or other priors.",
-        "Try a larger cell_size, and leave variance_cell and s00 free.",
-        "Check the mask, the distances and `outliers`.",
-    ),
-}
 # A fault must be both this large and this significant.
 _BIAS, _SCATTER, _SHORTFALL, _CHANCE = 0.5, 1.2, (0.08, 0.06), 0.01
 
 
-def _shortfalls(result: MockStatistics, kind: str, coverages: Sequence[float]) -> Iterator[str]:
+def _shortfalls(result: MockStatistics, code: str, coverages: Sequence[float]) -> Iterator[Finding]:
     for level, allowed, found in zip(LEVELS, _SHORTFALL, coverages, strict=True):
         if np.isnan(found):  # the belt has too few mocks for this interval
             continue
         chance = stats.binom.cdf(round(found * len(result)), len(result), level)
         if found < level - allowed and chance < _CHANCE:
-            yield (f"The {kind}{level:.0%} interval holds the truth only {found:.0%} of the time.")
+            yield Finding(code, level=level, coverage=found)
 
 
-def interval_faults(result: MockStatistics) -> Iterator[str]:
+def interval_faults(result: MockStatistics) -> Iterator[Finding]:
     """The ways in which the posterior's own intervals fail on a set of mocks."""
-    bias, scatter, advice = result.bias, result.scatter, _ADVICE[result.method]
+    bias, scatter, route = result.bias, result.scatter, result.method
     if abs(bias.value) > max(_BIAS, 2.5 * bias.error):
-        side = "high" if bias.value > 0 else "low"
-        yield f"f is {side} by {abs(bias.value):.2f} of its error. {advice[0]}"
+        code = "biased_high" if bias.value > 0 else "biased_low"
+        yield Finding(code, errors=abs(bias.value), route=route)
     if scatter.value > max(_SCATTER, 1 + 2.5 / (2 * len(result) - 2) ** 0.5):
-        yield f"f scatters {scatter.value:.2f} times its quoted error. {advice[1]}"
-    yield from _shortfalls(result, "", [result.coverage(level).value for level in LEVELS])
+        yield Finding("scatters", ratio=scatter.value, route=route)
+    yield from _shortfalls(result, "undercovers", [result.coverage(x).value for x in LEVELS])
 
 
 def _fits_badly(result: MockStatistics) -> bool:
@@ -51,15 +40,13 @@ def _fits_badly(result: MockStatistics) -> bool:
     return bool(far or result.worse + 1 < _CHANCE * (len(result) + 1))
 
 
-def faults(result: MockStatistics) -> Iterator[str]:
+def faults(result: MockStatistics) -> Iterator[Finding]:
     """The faults of the interval that would be published: the calibrated one, if there is one."""
     yield from result.warnings
     if (band := result.band) is None:
         yield from interval_faults(result)
     elif result.independent and band.holds(result.mocks["true_fz"]).all():
-        yield from _shortfalls(result, "calibrated ", list(map(result.calibrated_coverage, LEVELS)))
+        coverages = list(map(result.calibrated_coverage, LEVELS))
+        yield from _shortfalls(result, "calibrated_undercovers", coverages)
     if _fits_badly(result):
-        yield (
-            "The data fit worse than nearly every mock, so the mocks or the model lack"
-            f" something that they have. {_ADVICE[result.method][2]}"
-        )
+        yield Finding("fits_worse_than_mocks", route=result.method)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ...core.types import Array
-from .parameters import Parameter
+from .model.parameters import Parameter
 
 _START, _LOWEST_PEAK, HIGHEST = 0.5, 0.02, 5.0  # of f. The velocities have no slope at f = 0.
 _WIDEST = 0.3  # the most that the error of f counts for, in steps and in the spacing of nodes
@@ -27,7 +27,9 @@ class Slopes(NamedTuple):
 class Differentiable(Protocol):
     """What a search for the maximum needs of a likelihood."""
 
-    parameters: dict[str, Parameter]
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """Every parameter but f, with its prior."""
 
     def values(self, fz: float, **given: float) -> dict[str, float]:
         """Every parameter, with those that are not given at the centres of their priors."""
@@ -64,7 +66,7 @@ class Maximizer:
 
     def __init__(self, fit: Differentiable, extra: Mapping[str, Parameter] | None = None) -> None:
         self._fit, extra = fit, dict(extra or {})
-        free = {name: p for name, p in (fit.parameters | extra).items() if p.scale}
+        free = {name: p for name, p in {**fit.parameters, **extra}.items() if p.scale}
         self.names = ["fz", *free]
         rows = [(0, np.inf, _LOWEST_PEAK, HIGHEST), *(p[:4] for p in free.values())]
         self._loc, scale, self._low, self._high = np.array(rows, dtype=float).T

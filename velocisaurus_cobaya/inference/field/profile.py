@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import RangeError
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
 from .maximum import HIGHEST as HIGHEST
 from .maximum import Differentiable, Maximizer, Node
@@ -198,4 +198,4 @@ class ProfileLikelihood:
         return np.interp(levels, np.cumsum(weights) - weights / 2, self.grid)
 
 
-__getattr__ = renamed(Profile=ProfileLikelihood, Fit=Differentiable)
+__getattr__ = old_names(__name__)

@@ -16,7 +16,7 @@ from ...core import lattice, nodes
 from ...core.errors import InputError, warn
 from ...core.statistics import MOMENTS, N_MU, STATISTICS, Moment, Statistic, projector
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from .cuts import FittedBins
 
 

@@ -8,8 +8,8 @@ from scipy.linalg import lapack, solve_triangular
 
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from ...io.matrices import Matrix
-from ...io.measurements import Measurements
+from ...io.inputs.matrices import Matrix
+from ...io.inputs.measurements import Measurements
 from .cuts import FittedBins
 from .layout import fitted_rows
 

@@ -10,9 +10,9 @@ import numpy as np
 from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError, warn
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 
 MAX_POINTS = 10_000
 _ROUNDING = 2e-7  # a k that was once a float32 may lie this far, relatively, past its cut
@@ -140,4 +140,4 @@ def select(data: Measurements, k_min: Any, k_max: Any, statistics: Any = None) -
     return selection
 
 
-__getattr__ = renamed(Selection=FittedBins)
+__getattr__ = old_names(__name__)

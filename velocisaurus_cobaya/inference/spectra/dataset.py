@@ -10,10 +10,11 @@ from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError
 from ...core.types import Array
-from ...io import files, measurements
-from ...io.edges import read_edges
-from ...io.matrices import read_matrix
-from ...io.measurements import Measurements
+from ...io import files
+from ...io.inputs import measurements
+from ...io.inputs.edges import read_edges
+from ...io.inputs.matrices import read_matrix
+from ...io.inputs.measurements import Measurements
 from . import binning, covariance, gaussian, smoothing
 from .binning import Binning
 from .covariance import Covariance

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...core.memo import Memo
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.parameters import EVERY_LINEAR, Monomial, monomial_values
 from ...core.shells import TAPER_MIDDLE
 from ...core.statistics import MU
@@ -163,4 +163,4 @@ class SpectraFit:
         return self.marginalizer.solve(self.templates(model, alphas, f), values)
 
 
-__getattr__ = renamed(Fit=SpectraFit)
+__getattr__ = old_names(__name__)

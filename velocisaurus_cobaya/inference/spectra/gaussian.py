@@ -15,7 +15,7 @@ from scipy.special import eval_legendre
 from ...core.errors import InputError
 from ...core.statistics import COVARIANCE_SPECTRA, EVERY_STATISTIC, N_FIELDS, Moment
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from .covariance import Covariance
 from .cuts import FittedBins
 

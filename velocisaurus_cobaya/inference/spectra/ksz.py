@@ -25,7 +25,7 @@ from ...core.domains import Domain
 from ...core.errors import InputError, RangeError
 from ...core.parameters import TAU, Monomial
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from . import dataset, shell_dataset
 from .binning import Binning
 from .cuts import FittedBins, select

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError, warn
 from ...core.parameters import TAU, monomial_values
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from . import ksz
 from .fit import SpectraFit, at_nodes
 

@@ -5,8 +5,8 @@ import numpy as np
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from ...io.matrices import BIN_LABELS, Block, Matrix
-from ...io.measurements import Measurements
+from ...io.inputs.matrices import BIN_LABELS, Block, Matrix
+from ...io.inputs.measurements import Measurements
 from .cuts import FittedBins
 
 
@@ -45,7 +45,7 @@ def _implied_blocks(
 
 
 def _check_labels(matrix: Matrix, data: Measurements) -> None:
-    labels = np.array(matrix.table.listed(BIN_LABELS) or (), dtype=float)
+    labels = np.array(matrix.origin.listed(BIN_LABELS) or (), dtype=float)
     if len(labels) != len(data.k) or len(labels) < 2:
         return
     if (np.diff(labels) <= 0).any():

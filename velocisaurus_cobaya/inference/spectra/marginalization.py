@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.parameters import Monomial
 from ...core.types import Array
 from .priors import Prior
@@ -116,4 +116,4 @@ class Marginalizer:
         return self._loc + self._scale * (solution.shift + scatter)
 
 
-__getattr__ = renamed(Solution=LinearSolution)
+__getattr__ = old_names(__name__)

@@ -2,21 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...core import checks
 from ...core.errors import InputError
 from ...core.parameters import EVERY_LINEAR, MARGINALIZABLE, default_mean, original
+from ...core.priors import Prior as Prior
+from ...core.priors import read_prior
 from ...io import files
-
-_KEYS = {"loc": "loc", "mean": "loc", "scale": "scale", "std": "scale"}
-
-
-class Prior(NamedTuple):
-    """The mean and the width of a Gaussian prior."""
-
-    loc: float
-    scale: float  # 0 fixes the parameter
 
 
 def default_prior(name: str, z: float) -> Prior:
@@ -46,21 +39,10 @@ def read_priors(
         if known is not None:
             checks.choice(f"{option} has an unknown linear parameter", name, known)
         where = f"{option}: {name}"
-        if not isinstance(entry, Mapping):
-            priors[name] = Prior(checks.number(where, entry), 0.0)
-            continue
-        given = {
-            _KEYS[checks.choice(where, key, _KEYS)]: checks.number(f"{where}: {key}", number)
-            for key, number in entry.items()
-            if (key, number) != ("dist", "norm")
-        }
-        if len(given) < len(entry.keys() - {"dist"}):
-            raise InputError(f"{where} gives a value twice. Use {{loc, scale}} or {{mean, std}}.")
-        if name in MARGINALIZABLE and (z is not None or original(name) != "s00"):
-            given = default_prior(name, z or 0.0)._asdict() | given
-        if len(given) < 2:
-            raise InputError(f"{where} has no default prior, so it needs both loc and scale.")
-        priors[name] = Prior(**given)
-        if priors[name].scale <= 0:
+        has_default = name in MARGINALIZABLE and (z is not None or original(name) != "s00")
+        priors[name] = read_prior(
+            where, entry, default_prior(name, z or 0) if has_default else None
+        )
+        if isinstance(entry, Mapping) and not priors[name].scale:
             raise InputError(f"{where} needs a positive scale. To fix it, give a plain number.")
     return priors

@@ -17,7 +17,7 @@ from ...core import shells
 from ...core.errors import InputError, warn
 from ...core.statistics import CORRELATIONS, COVARIANCE_SPECTRA
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from . import gaussian
 from .covariance import Covariance
 from .cuts import FittedBins

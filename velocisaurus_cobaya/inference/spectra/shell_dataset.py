@@ -10,8 +10,8 @@ from ...core import checks, shells
 from ...core.domains import SEPARATIONS
 from ...core.errors import InputError
 from ...core.types import Array
-from ...io import measurements
-from ...io.measurements import Measurements
+from ...io.inputs import measurements
+from ...io.inputs.measurements import Measurements
 from . import dataset, gaussian, smoothing
 from .binning import Binning, fitted_edges
 from .covariance import Covariance

@@ -7,7 +7,7 @@ from ...core.errors import warn
 from ...core.parameters import EVERY_LINEAR, original
 from ...core.statistics import STATISTICS
 from ...core.types import Array
-from ...io.measurements import Measurements
+from ...io.inputs.measurements import Measurements
 from .dataset import Dataset
 from .fit import Alphas, Predictor, SpectraFit
 

@@ -10,8 +10,8 @@ from ...core import checks
 from ...core.errors import InputError
 from ...core.nodes import K_MAX, K_MIN
 from ...core.statistics import ALIASES, STATISTICS, projector
-from ...io.matrices import read_matrix
-from ...io.measurements import Measurements
+from ...io.inputs.matrices import read_matrix
+from ...io.inputs.measurements import Measurements
 from .binning import Binning, Piece, assemble
 from .cuts import FittedBins
 from .layout import fitted_rows, to_model_units

@@ -1,5 +1,5 @@
 """The figures and tables of a fit of the field-level likelihood."""
 
-from ...core.moved import forwarding
+from ...core.moved import old_names
 
-__getattr__ = forwarding("plots.field.figures")
+__getattr__ = old_names(__name__)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...inference.field.bulk_flow import RADII, BulkFlow, bulk_flow
-from ...inference.field.conditioning import Conditioned
+from ...inference.field.predictions.bulk_flow import RADII, BulkFlow, bulk_flow
+from ...inference.field.predictions.conditioning import Conditioned
 from .. import style
 
 _STEPS, _LEVELS = 16, np.array([0.025, 0.16, 0.84, 0.975])

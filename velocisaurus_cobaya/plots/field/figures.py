@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from ...core import frames
 from ...core.errors import warn
 from ...core.types import Array
-from ...inference.field import maps
 from ...inference.field.likelihood import FieldFit
+from ...inference.field.predictions import maps
 from .. import style
 
 _POINTS = 45  # along the longer side of a slice

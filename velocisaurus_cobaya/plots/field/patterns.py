@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...inference.field.likelihood import FieldFit
-from ...inference.field.verdict import sky_patterns
-from ...survey.samples import sky
+from ...survey import sky
 
 _LONGITUDES, _LATITUDES = np.linspace(0, 360, 121), np.linspace(-90, 90, 61)
 _MOST_PARTS = 12
@@ -20,7 +19,7 @@ def pattern_figure(fit: FieldFit) -> Figure | None:
     if not (patterns := fit.diagnosis.patterns):
         return None
     ra, dec = np.meshgrid(_LONGITUDES, _LATITUDES)
-    maps = sky_patterns(fit, sky.unit_vectors(ra.ravel(), dec.ravel()))
+    maps = fit.sky_patterns(sky.unit_vectors(ra.ravel(), dec.ravel()))
     drawn = sorted(np.argsort([-p.percent for p in patterns], kind="stable")[:_MOST_PARTS])
     columns = 1 + (len(drawn) > 1)
     rows = -(-len(drawn) // columns)

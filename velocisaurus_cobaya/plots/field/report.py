@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from ...components.field.cosmology import SLOPE
 from ...components.field.likelihood import FieldLikelihood
+from ...components.runs.chains import Chain, load_chain
 from ...core.errors import InputError
-from ...inference.field import findings
-from ..chains import Chain, load_chain
 from ..rebuild import Rebuilt
 from ..route import RoutePlots
 from . import figures
@@ -41,7 +40,7 @@ class FieldPlots(RoutePlots):
             lines = field.summary()
             if chain.info["params"].keys() & {SLOPE, prefix + SLOPE}:
                 lines.append(_OTHER_SHAPE)
-            yield "\n".join([*lines, *findings.faults(field.fit)])
+            yield "\n".join([*lines, *field.fit.faults])
 
     def _draws(self, chain: Chain) -> list[figures.Draws]:
         """Those of every chain that was named, and of the spectra's beside a survey's field."""

@@ -1,5 +1,5 @@
 """The figures and tables of a fit of binned statistics."""
 
-from ...core.moved import forwarding
+from ...core.moved import old_names
 
-__getattr__ = forwarding("plots.spectra.figures")
+__getattr__ = old_names(__name__)

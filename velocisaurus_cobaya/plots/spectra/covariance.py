@@ -17,24 +17,27 @@ from .best_fit import BestFit
 _FEWEST_BOXES = 5
 
 
-def _estimates(fit: BestFit) -> dict[str, tuple[Dataset, Array]]:
-    """Every estimate of the covariance of one box that the fit's files allow."""
+def _estimates(fit: BestFit) -> dict[str, tuple[Dataset, Array, bool]]:
+    """Every estimate of the covariance of one box that the fit's files allow.
+
+    Each comes with whether it is the scatter of boxes.
+    """
     like, whole = fit.likelihood, {"diagonal_covariance": False, "n_boxes": 1}
     options = like.options
     if options["covariance"] != "gaussian":
         shown = fit.dataset_to(fit.reach, **whole)
-        return {"covariance of the fit": (shown, shown.covariance.dense())}
+        return {"covariance of the fit": (shown, shown.covariance.dense(), False)}
     shown = fit.dataset_to(fit.reach, **whole, smooth=False)
-    estimates = {"Gaussian": (shown, shown.covariance.dense())}
+    estimates = {"Gaussian": (shown, shown.covariance.dense(), False)}
     with suppress(InputError):  # too few bins to smooth
         smoothed = fit.dataset_to(fit.reach, **whole, smooth=True)
-        estimates["Gaussian, smoothed"] = (smoothed, smoothed.covariance.dense())
+        estimates["Gaussian, smoothed"] = (smoothed, smoothed.covariance.dense(), False)
     domain = like.domain()
     option = "field_spectra" if options["field_spectra"] and domain.axis == "k" else "data"
     boxes = dataset.read_each(option, options[option], options, like.folder, domain)
     if len(boxes) >= _FEWEST_BOXES:
         scatter = from_mocks(boxes, shown.data, shown.selection)
-        estimates[f"scatter of {len(boxes)} boxes"] = (shown, scatter.dense())
+        estimates[f"scatter of {len(boxes)} boxes"] = (shown, scatter.dense(), True)
     return estimates
 
 
@@ -45,12 +48,8 @@ def covariance_figure(fit: BestFit) -> Figure:
     figure = Figure(figsize=(size, 0.8 * size), layout="constrained")
     axes = figure.subplots(len(names), len(names), sharex=True, squeeze=False)
     handles = {}
-    for index, (label, (shown, matrix)) in enumerate(_estimates(fit).items()):
-        look = (
-            {"color": "k", "ls": "", "marker": "o", "ms": 2}
-            if "scatter" in label
-            else style.line(index)
-        )
+    for index, (label, (shown, matrix, is_scatter)) in enumerate(_estimates(fit).items()):
+        look = {"color": "k", "ls": "", "marker": "o", "ms": 2} if is_scatter else style.line(index)
         selection, error = shown.selection, np.sqrt(np.abs(matrix.diagonal()))
         for i, j in zip(*np.tril_indices(len(names)), strict=True):
             a, b = domain.statistics[names[i]], domain.statistics[names[j]]

@@ -7,7 +7,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ...components.spectra.likelihood import PairwiseVelocityLikelihood
-from ...io import measurements, survey_folder
+from ...io.inputs import measurements
+from ...io.stored import survey_folder
 from ..rebuild import Rebuilt
 from ..route import RoutePlots
 from ..survey import spectra_figure

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.types import Array
-from ...io.cells import Blobs, Filters
-from ..samples.points import Points
+from ...io.stored.cells import Blobs, Filters
+from ..points import Points
 from ..samples.population import Population
 from .velocity import keys
 

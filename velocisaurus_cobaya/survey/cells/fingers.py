@@ -7,7 +7,7 @@ cluster, cancels some of the true infall, and lowers the fitted growth rate.
 
 import numpy as np
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ..samples.population import Population
 from ..samples.satellites import group_members
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import warn
-from ...inference.field.covariance import require_memory
-from ...io.cells import Filters, Velocities
-from ..samples.points import Points
+from ...inference.field.model.matrices import require_memory
+from ...io.stored.cells import Filters, Velocities
+from ..points import Points
 from ..samples.population import Population
 from ..samples.selection_checks import warn_of_lost_density
 from .density import SPACING, Lattice, filter_volume, random_volumes

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ...core.errors import InputError
 from ...core.threads import one_thread
-from ...io import survey_folder
-from ...io.cells import Cells
+from ...io.stored import survey_folder
+from ...io.stored.cells import Cells
 from ..route import Record, Route
 from ..samples.population import Population
 from ..samples.sample_set import Catalogues

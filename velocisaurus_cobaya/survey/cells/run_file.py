@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...inference.field.model.systematics import checked_systematics
 from ...inference.field.profile import HIGHEST
-from ...io.cells import Cells
-from ...io.survey_folder import CELLS, CHAINS, LINEAR_POWER
+from ...io.stored.cells import Cells
+from ...io.stored.survey_folder import CELLS, CHAINS, LINEAR_POWER
 from ..run_text import PREAMBLE, parameter, quoted
 
 _FIELD_TEMPLATE = """\
@@ -42,7 +43,7 @@ output: {output}
 
 def field_run_file(folder: Path, f: float, cells: Cells, systematics: Sequence[str] = ()) -> str:
     """The text of field.yaml, whose chain starts near the growth rate `f`."""
-    terms = [name for name in systematics if cells.density or name != "flow"]
+    terms = checked_systematics(systematics, bool(cells.density))
     return _FIELD_TEMPLATE.format(
         preamble=PREAMBLE,
         folder=quoted(folder),

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.types import Array
-from ...io.cells import Blobs, Velocities
-from ..samples.points import Points
+from ...io.stored.cells import Blobs, Velocities
+from ..points import Points
 from ..samples.population import Population
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ...core.types import Array
 from .traits import PartTraits
 from .universe import CELL, View

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ...core.types import Array
-from ..samples.points import Points
+from ..points import Points
 from ..samples.population import Population
 from ..samples.sample import Sample
 from ..samples.sample_set import Catalogues
@@ -146,10 +146,10 @@ class MockMaker:
         points = sample.with_density(Points(drawn.direction, s, drawn.weight))
         if sample.indicator is None:
             return points
-        u = s - drawn.r if sample.indicator == "velocity" else s * np.log(s / drawn.r)
+        u = sample.indicator.true_motion(s, drawn.r)
         if pattern:
             u -= sample.zero_point(points) * pattern(points.direction)
-        noise = sample.distances.scale(sample.indicator, s) * drawn.error * drawn.deviate
+        noise = sample.indicator.scale(sample.distances, s) * drawn.error * drawn.deviate
         return sample.without_outliers(replace(points, u=u + noise, error=drawn.error))
 
     def _halos(self, view: View, seed: Sequence[int]) -> Halos | None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
-from ..samples import sky
-from ..samples.points import Points
+from .. import sky
+from ..points import Points
 from ..samples.sample import Sample
 
 _SHELLS, _GROUPS, _REGIONS = 24, 6, 2  # shells of equal counts, groups of them, and an nside
@@ -78,4 +78,4 @@ class SelectionFunction:
         return rows[kept], near[kept, rng.integers(near.shape[1], size=kept.sum())]
 
 
-__getattr__ = renamed(Selection=SelectionFunction)
+__getattr__ = old_names(__name__)

@@ -9,9 +9,9 @@ import numpy as np
 from ...core import checks
 from ...core.errors import InputError
 from ...core.types import Array
-from ...inference.field.systematics import PERCENT, sky_modes
-from ...io.cells import Blobs
-from ..samples import sky
+from ...inference.field.model.systematics import PERCENT, sky_modes
+from ...io.stored.cells import Blobs
+from .. import sky
 
 _NSIDE, _LARGEST = 32, 30.0  # of the maps, and the rms in percent that is still a small change
 

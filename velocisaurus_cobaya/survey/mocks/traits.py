@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ...core.errors import InputError
-from ...inference.field.covariance import Signal
 from ...inference.field.likelihood import FieldFit
 from ...inference.field.maximum import Maximizer
-from ...inference.field.parameters import OF_VELOCITIES, scale_name
-from ...io.cells import Cells
+from ...inference.field.model.covariance import Signal
+from ...inference.field.model.noise import CellNoise, scale_name
+from ...io.stored.cells import Cells
 from ..cells.gridder import Gridder
 from ..samples.population import Population
 from ..samples.satellites import group_members
@@ -129,7 +129,7 @@ def measure_traits(
         )
         counts = [len(part.galaxies) for part in sample.parts]
         members = np.average([part.own + part.grouped for part in parts], weights=counts)
-        motions = own.get("variance_object", OF_VELOCITIES["variance_object"].loc)
+        motions = own.get("variance_object", CellNoise.parameters["variance_object"].loc)
         motions = max(motions - members * halos.mean_square_motion, 0.0)
         slope = best["b1_slope"] if sample is dense else 0.0
         found[name] = Traits(parts, round(slope, 1), round(float(motions), 1))

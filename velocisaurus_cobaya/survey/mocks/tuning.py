@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from ...core.types import Array
-from ..samples.points import Points
+from ..points import Points
 from ..samples.population import Population
 from ..samples.weights import Density
 from ..spectra.instrument import Instrument

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...catalogues import nbody
-from ...catalogues.initial import LinearField
+from ...boxes import nbody
+from ...boxes.initial import LinearField
 from ...core import memory
 from ...core.background import Background
 from ...core.spectrum import Spectrum

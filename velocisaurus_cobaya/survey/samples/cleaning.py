@@ -4,27 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.spatial import KDTree
 
 from ...core.errors import InputError
+from ...core.matching import Match
 from ...core.types import Array
-from .points import Link, Points
+from ..points import Link, Points
 
-# Rows this close, in arcseconds and in km/s, are one object.
-_SAME_ANGLE, _SAME_VELOCITY = 1.0, 150.0
+_ONE_OBJECT = Match(arcseconds=1.0, depth=1.5)
 _MOTIONS = 4.0  # Mpc/h: the scatter of real velocities, in the cut of outliers
-
-
-def _repeats(points: Points) -> Array:
-    """The pairs of rows that are one object."""
-    scales = points.direction / np.radians(_SAME_ANGLE / 3600), points.s * 100 / _SAME_VELOCITY
-    tree = KDTree(np.column_stack(scales), balanced_tree=False, compact_nodes=False)
-    return tree.query_pairs(1, output_type="ndarray")
 
 
 def originals(points: Points) -> Array:
     """False for a row with an earlier one's place, distance and error: it is no new measurement."""
-    first, second = _repeats(points).T
+    first, second = _ONE_OBJECT.pairs(points.positions).T
     same = np.ones(len(first), dtype=bool)
     for values in (points.s, points.u, points.error):
         if values is not None:
@@ -34,10 +26,9 @@ def originals(points: Points) -> Array:
 
 def merge_repeats(points: Points) -> Points:
     """Rows of one object become one, with their distances averaged by their errors."""
-    if not len(pairs := _repeats(points)):
+    group = _ONE_OBJECT.labels(points.positions)
+    if group.max(initial=-1) + 1 == len(points):
         return points
-    links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points),) * 2)
-    group = sparse.csgraph.connected_components(links, directed=False)[1]
     first = np.unique(group, return_index=True)[1]
     merged = points[first]
     if points.u is None or points.error is None:

@@ -11,16 +11,19 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.types import Array
 from ...io import files
-from ...io.catalogues import Catalogue
-from . import cleaning, groups, sky, where
-from .columns import open_table
-from .covariances import Covariance
+from ...io.tables.origin import origin
+from .. import sky
+from ..options import where
+from ..options.sample import SampleOptions, check_part_names
+from ..points import Points
+from ..reading import groups
+from ..reading.columns import open_table
+from ..reading.covariances import DistanceCovariance
+from ..reading.reader import Reader
+from . import cleaning
 from .footprint import Cuts
-from .options import SampleOptions, check_part_names
 from .planned import Planned
-from .points import Points
 from .population import Population
-from .reader import Reader
 from .sample import FEWEST, Sample
 
 
@@ -28,9 +31,9 @@ def _key(source: Any) -> Any:
     return Path(source).resolve() if files.is_name(source) else id(source)
 
 
-def _opened(each: Sequence[SampleOptions], sources: Sequence[Any]) -> list[Catalogue | None]:
+def _opened(each: Sequence[SampleOptions], sources: Sequence[Any]) -> list[Any]:
     """Each file is read once, however many parts it holds."""
-    tables: dict[Any, Catalogue | None] = {_key(None): None}
+    tables: dict[Any, Any] = {_key(None): None}
     for options, source in zip(each, sources, strict=True):
         if _key(source) not in tables:
             layouts = (one.layout for one in each)
@@ -80,13 +83,15 @@ class Compilation(Population[Sample]):
         self.span = distances.low, distances.high
         named = isinstance(options.parts, dict)
         each = options.each if named else _by_column(options, distances, folder, moving)
-        matrices: dict[Any, Covariance | None] = {_key(None): None}
+        matrices: dict[Any, DistanceCovariance | None] = {_key(None): None}
         self._parts = []
         tables = _opened(each, [one.catalogue for one in each])
         for number, (one, table) in enumerate(zip(each, tables, strict=True)):
             if moving and _key(one.covariance) not in matrices:
                 option, held = f"{one.name}: covariance", one.covariance_kind
-                matrices[_key(one.covariance)] = Covariance.read(option, one.covariance, held)
+                matrices[_key(one.covariance)] = DistanceCovariance.read(
+                    option, one.covariance, held
+                )
             one = replace(one, catalogue=table, covariance=matrices.get(_key(one.covariance)))
             kind = Planned if table is None else Sample
             self._parts.append(kind(one, distances, folder, seed, moving, (number, len(each))))
@@ -117,7 +122,9 @@ class Compilation(Population[Sample]):
         for one, other in (
             p for group in self._by_file() for p in itertools.combinations(group, 2)
         ):
-            columns = {part.reader.columns.used.get(str(part.indicator)) for part in (one, other)}
+            columns = {
+                p.indicator and p.reader.columns.taken[p.indicator].key for p in (one, other)
+            }
             if len(columns) == 1 and (both := one.reader.kept & other.reader.kept).any():
                 raise InputError(
                     f"{self.name}: the parts {one.options.part} and {other.options.part} both claim"
@@ -157,17 +164,9 @@ class Compilation(Population[Sample]):
         lines = [line for part in self._parts for line in part.report()]
         for group in self._by_file():
             wanted = np.any([part.reader.wanted for part in group], axis=0)
-            path = group[0].options.catalogue.path
+            path = origin(group[0].options.catalogue).path
             lines.append(f"{self.name}: no part takes {np.sum(~wanted)} rows of '{path}'.")
         return [*lines, f"{self.name}: {len(self.galaxies)} objects in {len(self._parts)} parts."]
-
-
-def _implied(part: Sample, points: Points) -> Array | float:
-    """The ln distance that η or a velocity implies."""
-    s, u = points.s, np.asarray(points.u)
-    if part.indicator == "velocity":
-        return np.log(np.where(s > u, s - u, np.nan))
-    return np.log(s) - u / s if part.indicator == "eta" else np.nan
 
 
 def load(
@@ -184,5 +183,6 @@ def load(
     sample = kind(options, distances, folder, seed, moving)
     if (points := sample.galaxies).stated is not None:
         relative = sample.errors(points) / sample.zero_point(points)
-        groups.check_independent(sample.name, points, sample.by_part(points, _implied), relative)
+        implied = sample.by_indicator(points, lambda kind, own: kind.log_distance(own.s, own.u))
+        groups.check_independent(sample.name, points, implied, relative)
     return sample

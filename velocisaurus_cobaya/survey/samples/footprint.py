@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from ...core import checks
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from ...io.healpix import read_mask
+from ...io.inputs.healpix import read_mask
 from ...io.quantities import option_angles
-from . import sky
-from .points import Points
+from .. import sky
+from ..points import Points
 from .radial import RadialDensity
 
 _SLACK = 1e-9  # degrees, so that the ends of a range are inside it

@@ -7,9 +7,9 @@ import numpy as np
 from ...core import memory
 from ...core.errors import InputError, warn
 from ...core.types import Array
+from ..options.sample import SMOOTH_TERMS, SampleOptions
+from ..points import Neighbours, Points
 from .footprint import Coverage, Cuts
-from .options import SMOOTH_TERMS, SampleOptions
-from .points import Neighbours, Points
 from .radial import RadialDensity, Range
 from .smoothed import Smoothed
 

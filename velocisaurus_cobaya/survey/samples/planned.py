@@ -12,11 +12,13 @@ from ...core.background import LIGHT_SPEED
 from ...core.errors import InputError, warn
 from ...core.types import Array
 from ...io import files
-from ...io.tables import read_table
-from .columns import unit_factor
+from ...io.tables.columns import as_matrix, every
+from ...io.tables.origin import origin
+from ...io.tables.reader import read_table
+from ..indicators import INDICATORS, of_role
+from ..points import Points
+from ..reading.columns import unit_factor
 from .footprint import Cuts
-from .options import INDICATORS
-from .points import Points
 from .sample import FEWEST, Sample, random_count
 
 _MOST_POINTS = 200_000  # beyond which each stands for several objects
@@ -27,12 +29,12 @@ _Z_NAMES = ("z", "redshift", "z_mid", "zmid", "z_cmb", "zcmb", "cz")
 def _read_dn_dz(option: str, path: Path) -> Array:
     """The columns z and dN/dz, in that order whatever the file's, if its header allows them."""
     table = read_table(path, (*_Z_NAMES, "dn/dz", "dndz"))
-    values, names = table.matrix(), table.names
-    if not names or table.width != 2:
+    values, columns = as_matrix(table), every(table)
+    if not origin(table).named or len(columns) != 2:
         return values
-    step = -1 if names[1] in _Z_NAMES and names[0] not in _Z_NAMES else 1
-    (first, second), values, unit = names[::step], values[:, ::step], table.unit(int(step < 0))
-    per_volume = "pc" in table.unit(int(step > 0)).casefold()
+    step = -1 if columns[1].bare in _Z_NAMES and columns[0].bare not in _Z_NAMES else 1
+    (first, unit), (second, per) = ((column.bare, column.unit) for column in columns[::step])
+    values, per_volume = values[:, ::step], "pc" in per.casefold()
     if re.search(r"nbar|n_bar|n̄|density|d[nN]/?_?dv", second) or per_volume:
         raise InputError(
             f"{option}: the column {second} of '{path}' seems to be a density in space. Give dN/dz,"
@@ -100,13 +102,11 @@ class Planned(Sample):
                 f" a decimal point, such as {{eta_error: 0.1}}: of {', '.join(INDICATORS)}."
             )
         ((role, value),) = layout.constants.items()
-        self.indicator = role.removesuffix("_error")
-        unit = layout.units.get(role, layout.units.get(self.indicator))
+        self.indicator = indicator = of_role(role)
+        assert indicator
+        unit = layout.units.get(role, layout.units.get(indicator))
         error = value * unit_factor(role, unit, self.distances.h, self.name)
-        if self.indicator != "distance":
-            return np.full(len(s), error)
-        luminosity = (1 + self.distances.redshift(s)) * s / self.distances.h
-        return 5 / np.log(10) * error / (np.ones(len(s)) if str(unit) == "%" else luminosity)
+        return indicator.planned_error(self.distances, s, error, str(unit) == "%")
 
     def _objects(self, folder: Path, moving: bool) -> tuple[Points, Points | None]:
         options, total = self.options, self.options.count or 0

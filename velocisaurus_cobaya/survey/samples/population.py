@@ -12,16 +12,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.types import Array
-from ...io.cells import BULK_FLOW, Mode
-from . import sky
-from .options import SampleOptions
-from .points import Points
+from ...io.stored.cells import BULK_FLOW, Mode
+from .. import sky
+from ..indicators import Indicator
+from ..options.sample import SampleOptions
+from ..points import Points
 from .radial import Range, radial_modes
 
 
@@ -29,7 +30,7 @@ class Part(Protocol):
     """What a population needs of each survey in it."""
 
     options: SampleOptions
-    indicator: str | None
+    indicator: Indicator | None
     multiplicity: float
     seed: list[int]
 
@@ -113,6 +114,12 @@ class Population(ABC, Generic[Member]):
                 values[rows] = function(part, plain[rows])
         return values
 
+    def by_indicator(self, points: Points, function: Callable[[Indicator, Any], Any]) -> Array:
+        """One number for each point, from the distance indicator of its own part."""
+        return self.by_part(
+            points, lambda part, own: function(cast(Indicator, part.indicator), own)
+        )
+
     def multiplicities(self, points: Points) -> Array:
         """How many objects each point stands for: 1, but in the forecast of a large survey."""
         return self.by_part(points, lambda part, _: part.multiplicity)
@@ -123,8 +130,8 @@ class Population(ABC, Generic[Member]):
 
     def errors(self, points: Points) -> Array:
         """Return σ_u, the error of each point's velocity, in Mpc/h."""
-        scale = self.distances.scale
-        return self.by_part(points, lambda part, own: scale(str(part.indicator), own.s) * own.error)
+        fiducial = self.distances
+        return self.by_indicator(points, lambda kind, own: kind.scale(fiducial, own.s) * own.error)
 
     def variance(self, points: Points) -> Array:
         """Return σ_u² + σ_nl², the variance of each point's velocity, in (Mpc/h)²."""
@@ -132,8 +139,7 @@ class Population(ABC, Generic[Member]):
 
     def zero_point(self, points: Points) -> Array:
         """Return τ, the change in each velocity for a unit change of the zero point, in Mpc/h."""
-        tau = self.distances.zero_point
-        return self.by_part(points, lambda part, own: tau(str(part.indicator), own.s))
+        return self.by_indicator(points, lambda kind, own: kind.zero_point(self.distances, own.s))
 
     def density_weights(self, points: Points) -> Array:
         """Return each point's weight in the density: w_0 times the catalogue's own."""
@@ -185,7 +191,7 @@ class Population(ABC, Generic[Member]):
         modes, columns = [], [np.empty((len(points), 0))]
         for i, (part, options) in enumerate(zip(self.parts, each, strict=True)):
             orders = range(options.zero_point == "fixed", options.zero_point_terms)
-            hubble = 100 * self.distances.h * (part.indicator in sky.MODULI)
+            hubble = 100 * self.distances.h * bool(part.indicator and part.indicator.implies_hubble)
             modes += [Mode(options.part, m, hubble) for m in orders]
             columns.append(drift[:, list(orders)] * (number == i)[:, None])
         if (free := np.array([options.bulk_flow == "free" for options in each])).any():

@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
 
 Range = tuple[float, float]
@@ -78,4 +78,4 @@ class RadialDensity:
         return np.interp(rng.random(count) * within[-1], within, s)
 
 
-__getattr__ = renamed(Profile=RadialDensity)
+__getattr__ = old_names(__name__)

@@ -9,14 +9,17 @@ import numpy as np
 
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from . import cleaning, covariances, groups, sky, statements
+from .. import sky
+from ..indicators import Indicator
+from ..options.sample import SampleOptions
+from ..points import Neighbours, Points
+from ..reading import covariances, groups, statements
+from ..reading.reader import Reader
+from . import cleaning
 from .footprint import Coverage, Cuts
 from .mean_density import Expected, Footprint
-from .options import SampleOptions
-from .points import Neighbours, Points
 from .population import Population
 from .radial import Range, radial_modes
-from .reader import Reader
 from .smoothed import Smoothed
 
 FEWEST_RANDOMS = 200_000  # of those that are made, which the window needs
@@ -51,7 +54,7 @@ class Sample(Population["Sample"]):
     seed : int
         The survey's seed.
     moving : bool
-        Whether its distances are needed. `indicator` is then their role, such as "mu".
+        Whether its distances are needed. `indicator` is then their kind.
     place : tuple of int
         For a part of a compilation, its number and how many parts there are.
     """
@@ -69,7 +72,7 @@ class Sample(Population["Sample"]):
     ) -> None:
         self.options, self.name, self.distances = options, options.name, distances
         self.seed = [seed, int(self.name == "density") + 2 * place[0]]
-        self.indicator: str | None = None
+        self.indicator: Indicator | None = None
         self.covariance: Array | None = None
         self.multiplicity = 1.0  # how many objects each of its points stands for
         self.random_scale = 1.0  # the mean of the weights that the user's randoms came with
@@ -115,7 +118,7 @@ class Sample(Population["Sample"]):
     def _choose_indicator(self, reader: Reader) -> None:
         self.indicator, options = reader.indicator(), self.options
         in_h_units = reader.columns.unit(self.indicator) == "Mpc/h"
-        needs_h = self.indicator in sky.MODULI and options.zero_point == "fixed" and not in_h_units
+        needs_h = self.indicator.implies_hubble and options.zero_point == "fixed" and not in_h_units
         if needs_h and not self.distances.background.h:
             raise InputError(
                 f"{self.name}: zero_point: fixed needs H0 in fiducial, the one on which the"
@@ -124,7 +127,7 @@ class Sample(Population["Sample"]):
         if options.covariance is not None:
             option = f"{self.name}: covariance"
             kind = options.covariance_kind
-            self._stated = covariances.Covariance.read(option, options.covariance, kind)
+            self._stated = covariances.DistanceCovariance.read(option, options.covariance, kind)
             self.covariance = self._stated.matrix
             if kind == "systematics" and reader.row_count() == len(self.covariance):
                 self._stated.add_errors(reader.chosen(), reader.errors_as_written(self.indicator))
@@ -133,9 +136,9 @@ class Sample(Population["Sample"]):
         rows = reader.read(self.distances, self.indicator, self.footprint.observed, covariance)
         if reader is self.reader:
             statements.check_names(reader, self.indicator)
-            if covariance is not None:
+            if covariance is not None and self.indicator:
                 option = f"{self.name}: covariance"
-                covariances.check(option, reader, str(self.indicator), self._stated)
+                covariances.check(option, reader, self.indicator, self._stated)
         distinct = rows[cleaning.originals(rows)]
         points = groups.one_per_distance(distinct)
         cleaning.check_covariance(self.name, points)
@@ -233,7 +236,7 @@ class Sample(Population["Sample"]):
         if (size := self.galaxies.group_size) is not None:
             lines.append(f"  {np.sum(size > 1)} of the objects have their group's mean redshift.")
         if self.indicator:
-            unit = {"eta": "dex", "velocity": "km/s"}.get(self.indicator, "mag")
+            unit = self.indicator.error_unit
             lines.append(
                 f"  The median error is {np.median(np.asarray(self.galaxies.error)):.3g} {unit},"
                 f" or {np.median(self.errors(self.galaxies)):.3g} Mpc/h in velocity."

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ...core.types import Array
-from .points import Points
+from ..points import Points
 from .population import Population
 from .selection_checks import check_depth_of_whole
 from .weights import Density, Momentum, Weighting

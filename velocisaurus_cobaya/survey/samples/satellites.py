@@ -12,9 +12,9 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import erf
 
-from ...catalogues.halos import HaloClasses
+from ...boxes.halos import HaloClasses
 from ...core.types import Array
-from .points import Points
+from ..points import Points
 from .population import Population
 
 # The regions around a galaxy: their limits across the line of sight, and along it, in Mpc/h.

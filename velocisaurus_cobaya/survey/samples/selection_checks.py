@@ -4,9 +4,9 @@ import numpy as np
 
 from ...core.errors import InputError, warn
 from ...core.types import Array
-from . import sky
+from .. import sky
+from ..points import Points
 from .footprint import Coverage
-from .points import Points
 from .population import Population
 from .sample import Sample
 from .smoothed import Smoothed

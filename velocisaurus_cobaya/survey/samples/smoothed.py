@@ -11,9 +11,9 @@ density.
 import numpy as np
 
 from ...core.types import Array
-from . import sky
+from .. import sky
+from ..points import Points
 from .footprint import Cuts
-from .points import Points
 from .radial import RadialDensity, Range
 
 _NODES, _NSIDE, _TRIALS = 4, 16, 200_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.moved import renamed
+from ...core.moved import old_names
 from ...core.types import Array
-from .points import Points
+from ..points import Points
 from .population import Population
 
 
@@ -149,4 +149,4 @@ class Momentum(Weighting):
         )
 
 
-__getattr__ = renamed(Charges=WeightedField)
+__getattr__ = old_names(__name__)

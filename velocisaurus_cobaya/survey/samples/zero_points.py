@@ -13,9 +13,8 @@ from scipy import linalg, sparse
 from ...core.errors import warn
 from ...core.harmonics import VELOCITY
 from ...core.spectrum import Spectrum
-from ...io.cells import Blobs
+from ...io.stored.cells import Blobs
 from ...models.blobs import BlobCovariance
-from . import sky
 from .sample import Sample
 
 _LIMIT = 3.0  # times the error of ε
@@ -62,10 +61,11 @@ def check_fixed(part: Sample) -> None:
     if abs(offset) > _LIMIT * error:
         hubble = 100 * part.distances.h
         scale = f" They suit H0 = {hubble * np.exp(offset):.1f}, and fiducial has {hubble:g}."
+        implied = bool(part.indicator and part.indicator.implies_hubble)
         warn(
             f"{part.name}: the zero point is fixed, but the distances are {abs(offset):.1%} too"
             f" {'small' if offset > 0 else 'large'} for it, with an error of {error:.1%} that"
-            f" includes cosmic variance.{scale * (part.indicator in sky.MODULI)} The mean velocity"
+            f" includes cosmic variance.{scale * implied} The mean velocity"
             " that this leaves is taken for a flow, and raises f. Check H0 and the distances'"
             " calibration, or set zero_point: free."
         )

@@ -12,18 +12,18 @@ that no pair wraps around. The sum over pairs is then one over that box's modes 
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.polynomial import Legendre, Polynomial
 from scipy import sparse
 from scipy.special import spherical_jn
 
-from ...catalogues import fourier
+from ...boxes import fourier
 from ...core import memory
-from ...core.harmonics import MULTIPOLES, bin_kernel
+from ...core.harmonics import MULTIPOLES, bin_kernel, real_harmonics
+from ...core.moved import old_names
 from ...core.types import Array
-from ..samples.points import Points
+from ..points import Points
 from ..samples.sample_set import extent as extent
 from ..samples.weights import Density, WeightedField, Weighting
 
@@ -31,21 +31,6 @@ _SHORTEST, _TAPER = 300.0, 0.15  # Mpc/h, and a share of that. A steeper taper w
 _BEYOND = 0.03  # h/Mpc: how far past the last bin the kernels reach
 _TOLERANCE = 1e-4
 _BYTES_PER_MODE = 600
-
-
-def spherical_harmonics(ell: int, direction: Array) -> Iterator[Array]:
-    """The 2ℓ+1 real ones, normed so that their products sum to L_ℓ of the cosine."""
-    x, y, z = direction.T
-    polynomial = Legendre.basis(ell).convert(kind=Polynomial)
-    yield polynomial(z)
-    turn = np.ones(len(z), dtype=complex)
-    for m in range(1, ell + 1):
-        turn *= x + 1j * y
-        height = math.sqrt(
-            2 * math.factorial(ell - m) / math.factorial(ell + m)
-        ) * polynomial.deriv(m)(z)
-        yield height * turn.real
-        yield height * turn.imag
 
 
 class Estimator:
@@ -94,16 +79,13 @@ class Estimator:
     def _transforms(self, points: Points, weighted: Sequence[Array], ells: Sequence[int]) -> Array:
         """F^ℓ of each array of weights: shape (ℓ, arrays, modes)."""
         each = (
-            q * y
-            for ell in ells
-            for y in spherical_harmonics(ell, points.direction)
-            for q in weighted
+            q * y for ell in ells for y in real_harmonics(ell, points.direction) for q in weighted
         )
         phases = (points.positions * self._unit).T
         sums = fourier.sums(phases, each, self._modes, _TOLERANCE)
         result = np.zeros((len(ells), len(weighted), len(self._directions)), dtype=complex)
         for total, ell in zip(result, ells, strict=True):
-            for y in spherical_harmonics(ell, self._directions):
+            for y in real_harmonics(ell, self._directions):
                 for part in total:
                     part += y * next(sums)
         return result
@@ -153,3 +135,6 @@ class Estimator:
             power = product.imag if ell % 2 else product.real - (0 if ell else self_pairs[a])
             result[name] = self._kernels[ell] @ (self._to_grid @ power)
         return result
+
+
+__getattr__ = old_names(__name__)

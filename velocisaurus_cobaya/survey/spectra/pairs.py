@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from ...core.harmonics import Fields, Term, legendre, measured_terms
 from ...core.types import Array
-from ..samples import sky
+from .. import sky
 from ..samples.weights import Weighting
 
 NODES = 56

@@ -11,7 +11,8 @@ from ...core.errors import warn
 from ...core.harmonics import MULTIPOLES
 from ...core.threads import one_thread
 from ...core.types import Array
-from ...io import matrices, measurements, survey_folder
+from ...io.inputs import matrices, measurements
+from ...io.stored import survey_folder
 from ..route import Record, Route
 from ..samples.population import Population
 from ..samples.sample_set import Catalogues

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...core.parameters import VELOCITY_SAMPLE
-from ...io.survey_folder import CHAINS, LINEAR_POWER, MOCKS, SPECTRA, WINDOW
+from ...io.stored.survey_folder import CHAINS, LINEAR_POWER, MOCKS, SPECTRA, WINDOW
 from ..run_text import PREAMBLE, parameter, quoted
 
 K_MAX = 0.16  # h/Mpc

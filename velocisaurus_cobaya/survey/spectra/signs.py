@@ -41,10 +41,7 @@ def check_signs(samples: SampleSet) -> None:
 
 
 def _report_sign(part: Sample, significance: float, parts: int) -> None:
-    meaning = {
-        "eta": "eta is log10(redshift distance / true distance), positive for recession",
-        "velocity": "velocity is positive for recession",
-    }.get(str(part.indicator), f"{part.indicator} is the measured one itself")
+    meaning = f"{part.indicator} is {part.indicator and part.indicator.sign_hint}"
     message = (
         f"{part.name}: the density–momentum dipole P01_1 is positive, by {significance:.1f} times"
         f" its noise, where infall makes it negative: {part.indicator} seems to have the opposite"

@@ -1,0 +1,1 @@
+"""What only the programs of earlier releases use. `core/moved.py` loads it on demand."""

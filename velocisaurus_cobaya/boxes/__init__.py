@@ -1,0 +1,1 @@
+"""Periodic boxes: simulating their particles, and measuring their spectra and correlations."""

@@ -1,1 +1,0 @@
-"""From particles to measurements."""

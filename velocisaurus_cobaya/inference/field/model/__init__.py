@@ -1,0 +1,1 @@
+"""The terms of the field's covariance, and their parameters."""

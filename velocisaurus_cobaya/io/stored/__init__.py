@@ -1,0 +1,1 @@
+"""The package's own formats: a survey's folder, its cells and a saved calibration."""
