@@ -38,12 +38,7 @@ def test_every_module_and_public_name_still_imports(release):
         module = import_module(path)
         assert [name for name in names if not has(module, name)] == [], path
     with pytest.raises(ImportError):
-        pass
-
-
-from velocisaurus_cobaya.survey.fields import nothing  # noqa: F401
-
-from velocisaurus_cobaya.cli import main
+        from velocisaurus_cobaya.survey.fields import nothing  # noqa: F401
 
 
 def test_a_samples_options_are_still_taken_in_their_old_order():

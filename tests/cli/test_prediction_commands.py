@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -217,7 +218,7 @@ NARROW = "lambda {0}: stats.norm.logpdf({0}, 0.3, 0.002)"
     ],
 )
 def test_every_form_of_cobayas_priors_is_followed(run, options, blocks):
-    edit("out/field.yaml", options, **blocks)
+    edit(Path("out/field.yaml"), options, **blocks)
     said = run("bulk-flow", "--radii", "50")
     assert float(re.search(r"at f = ([\d.]+)", said)[1]) == pytest.approx(0.3, abs=0.003)
     assert "do not follow" not in said
@@ -238,5 +239,5 @@ def test_every_form_of_cobayas_priors_is_followed(run, options, blocks):
     ],
 )
 def test_what_cannot_be_followed_is_named(run, options, blocks, status, words):
-    edit("out/field.yaml", options, **blocks)
+    edit(Path("out/field.yaml"), options, **blocks)
     assert words in run("bulk-flow", "--radii", "50", status=status)

@@ -1,6 +1,5 @@
 """Gaussian priors on the parameters that a likelihood fits or integrates out by itself."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -27,8 +26,9 @@ def read_prior(option: str, entry: Any, default: Prior | None) -> Prior:
         name = _KEYS[checks.choice(option, key, _KEYS)]
         if name in given:
             raise InputError(f"{option} gives a value twice. Use {{loc, scale}} or {{mean, std}}.")
-        least = 0 if name == "scale" else -math.inf
-        given[name] = checks.number(f"{option}: {key}", entry[key], least=least)
+        given[name] = checks.number(f"{option}: {key}", entry[key])
     if len(given := (default._asdict() if default else {}) | given) < 2:
         raise InputError(f"{option} has no default prior, so it needs both loc and scale.")
+    if given["scale"] < 0:
+        raise InputError(f"{option}: scale is a width, so at least 0. Give a positive scale.")
     return Prior(**given)

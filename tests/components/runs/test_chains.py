@@ -204,6 +204,7 @@ def test_evaluate_minimize_and_post(work):
     assert main(["plot", "chains/demo.post.cut"]) == 0
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # its record has an old module's name
 @pytest.mark.parametrize("root", ["mocks", "external"])
 def test_a_chain_with_the_old_mock_correction_resumes_on_its_posterior(
     root, tmp_path, monkeypatch, caplog

@@ -201,7 +201,7 @@ def test_interpolation_in_f_matches_direct_evaluation(theory):
 
 
 def test_only_the_public_names_are_at_the_top_and_old_ones_still_import():
-    package = Path(binning.__file__).parents[1]
+    package = Path(binning.__file__).parents[2]
     assert [path.name for path in package.glob("*.py")] == ["__init__.py"]
     code = (
         "import sys, velocisaurus_cobaya as v\n"

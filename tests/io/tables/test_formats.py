@@ -18,7 +18,7 @@ from velocisaurus_cobaya.core import memory
 from velocisaurus_cobaya.io.inputs.boxes import read_box
 from velocisaurus_cobaya.io.tables.columns import as_matrix
 from velocisaurus_cobaya.io.tables.origin import origin
-from velocisaurus_cobaya.io.tables.reader import MATRIX, read_table
+from velocisaurus_cobaya.io.tables.reader import read_table
 
 from ...helpers import (
     DATA,

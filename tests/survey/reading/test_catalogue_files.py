@@ -13,7 +13,7 @@ from astropy.table import Table
 from velocisaurus_cobaya import InputError
 from velocisaurus_cobaya.io.inputs.distance_covariance import read_covariance
 from velocisaurus_cobaya.io.quantities import sexagesimal
-from velocisaurus_cobaya.io.tables.reader import MATRIX, read_table
+from velocisaurus_cobaya.io.tables.reader import read_table
 
 from ...catalogue_rows import SUPERNOVAE, points, rows_of, text, without
 

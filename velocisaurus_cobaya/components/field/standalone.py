@@ -66,7 +66,7 @@ def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
     if not tied and len(run_files.blocks_of(info)) == 1 and not info.get("theory"):
         with quiet():  # so Cobaya can judge all the parameters, as it would in a run
             model = get_model(
-                {key: info[key] for key in ("likelihood", "params", "prior") if key in info}
+                {key: info[key] for key in ("likelihood", "params", "prior") if info.get(key)}
             )
     else:
         with quiet():

@@ -76,7 +76,10 @@ class Matrix(NamedTuple):
     stated: Mapping[str, Any]  # in the run file, beside the file's name
     domain: Domain = WAVENUMBERS
 
-    table = OldMember("Matrix.table")  # type: ignore[misc]
+    @property
+    def table(self) -> Any:
+        """The numbers and the notes, as release 0.4 gave them."""
+        return OldMember("Matrix.table").__get__(self)
 
     def note(self, key: str) -> float | None:
         """A number from the file's header."""
@@ -197,8 +200,8 @@ def read_matrix(
     stated = checks.mapping(option, value, allowed) if isinstance(value, Mapping) else {}
     path = files.locate(option, stated.get("file") if stated else value, folder)
     source = f"{option.partition(' ')[0]} '{path}'"
-    found = _unlabelled(_table(path, source, stated.get("key")), keys[0], domain)
-    return Matrix(source, *found, stated, domain)
+    values, header = _unlabelled(_table(path, source, stated.get("key")), keys[0], domain)
+    return Matrix(source, values, header, stated, domain)
 
 
 def write_window(

@@ -18,6 +18,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?\.?\d")
 _RULER = re.compile(r"[-=+|;,:\s]*(---|===)[-=+|;,:\s]*")
 _UNIT_WORD = re.compile(r"deg|rad|h:m:s|d:m:s|hour|m/s|m\.? ?s-1|mpc|mag|dex", re.IGNORECASE)
+_LINE_END = "\ue000"  # stands for one within a cell, which `csv` may not know to be in quotes
 _BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
 # A spreadsheet puts a comment that has a comma in quotes. A row has numbers after such a cell.
 _QUOTED_COMMENT = re.compile(r'\W*?"#(?:[^"]|"")*"(?!.*[,;\t|] *"?[-+.]?\d)')
@@ -78,8 +79,9 @@ class Dialect:
     def cells(self, line: str) -> list[str]:
         """Split a line into its cells."""
         if '"' in line:
-            rows = csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
-            return [cell.strip() for cell in next(rows)]
+            held = line.rstrip("\n").replace("\n", _LINE_END)
+            rows = csv.reader([held], delimiter=self.separator or " ", skipinitialspace=True)
+            return [cell.replace(_LINE_END, "\n").strip() for cell in next(rows)]
         return [cell.strip() for cell in line.split(self.separator)]
 
     def row(self, line: str, width: int) -> list[str]:

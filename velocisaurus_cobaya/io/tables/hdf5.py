@@ -115,7 +115,7 @@ def read(path: Path, source: Any, max_bytes: float) -> list["Table"]:
             elif item.dtype.names and item.ndim:
                 files.check_bytes(path, item.nbytes, max_bytes)
                 ours = name + _ASTROPY_HDF5 in items  # which has its units
-                content = Table.read(item, format="hdf5") if ours else item[()]
+                content = Table.read(file, path=name, format="hdf5") if ours else item[()]
                 tables += from_object(here._replace(notes=_notes(item)), content)
             elif item.size == 1:
                 shared |= notes_of([(own, item[()])])

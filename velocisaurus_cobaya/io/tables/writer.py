@@ -3,9 +3,8 @@
 import gzip
 import importlib.util
 import re
-import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,8 @@ import numpy as np
 from ...core.errors import InputError, warn
 from ...core.types import Array
 from .. import files
+from . import astropy_output
+from .astropy_output import Columns, plain_arrays
 from .latex_output import exact, write_latex
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -22,13 +23,12 @@ _ASTROPY = {
     **dict.fromkeys((".fits", ".fit"), ("fits", "astropy")),
     **dict.fromkeys((".h5", ".hdf5", ".hdf"), ("hdf5", "h5py")),
     **dict.fromkeys((".vot", ".xml"), ("votable", "astropy")),
-    ".ecsv": ("ascii.ecsv", "astropy"),
+    ".ecsv": ("ecsv", "astropy"),
     ".parquet": ("parquet", "pyarrow"),
 }
 _NOT_TABLES = (".png", ".pdf", ".yaml", ".yml", ".xlsx", ".xls", ".json")
 _OTHERS = (".npy", ".npz", ".tex")
 _ROWS_AT_ONCE = 20_000
-Columns = Mapping[str, Any]  # arrays, or any of astropy's kinds of column, by name
 
 
 def _kind(path: Path) -> str:
@@ -53,17 +53,6 @@ def check_table_name(path: Path, without: Sequence[str] = (), what: str = "a tab
 def check_matrix_name(path: Path) -> None:
     """Refuse, before the work, a name that `write_matrix` cannot honour."""
     check_table_name(path, (*_ASTROPY, ".tex"), "a matrix")
-
-
-def _arrays(columns: Columns) -> Iterator[tuple[str, Array]]:
-    """For the formats that have no times and no coordinates."""
-    for name, column in columns.items():
-        if hasattr(column, "transform_to"):
-            own = column.representation_component_names
-            parts = [part for part in own if part != "distance" or column.distance.unit != ""]
-            yield from ((f"{name}.{part}", getattr(column, part).value) for part in parts)
-        else:
-            yield name, np.asanyarray(getattr(column, "value", column))
 
 
 def _cells(values: Array, delimiter: str, blank: str) -> list[str]:
@@ -96,59 +85,6 @@ def _comments(kind: str, comments: Sequence[str], notes: Mapping[str, Any]) -> l
     return [f"# {line}" for line in lines if line]
 
 
-def _ascii(path: Path, text: Any) -> Any:
-    plain = np.char.decode(np.char.encode(text, "ascii", "backslashreplace"))
-    if (plain != text).any():
-        changed = np.ravel(text)[np.ravel(plain != text)][0]
-        warn(f"FITS has only ASCII, so '{path}' spells out the other letters of {changed}.")
-    return plain
-
-
-def _for_format(path: Path, form: str, columns: Columns) -> Any:
-    """An astropy table, in which what the format lacks has become text."""
-    from astropy.table import Table
-
-    table = Table()
-    for name, given in columns.items():
-        mixin = not isinstance(given, np.ndarray) and form == "votable"
-        for own, column in _arrays({name: given}) if mixin else [(name, given)]:
-            table[own := str(_ascii(path, own)) if form == "fits" else own] = column
-            kind = getattr(getattr(column, "dtype", None), "kind", "")
-            if kind in ("O", *"Mm" * (form not in ("parquet", "ascii.ecsv"))):
-                table[own], kind = table[own].astype(str), "U"
-            if kind == "U" and form == "fits":
-                table[own] = table[own].copy(data=_ascii(path, np.ma.filled(table[own].data, "")))
-            elif kind == "i" and hasattr(table[own], "mask"):  # FITS marks a blank by this value
-                table[own].fill_value = np.iinfo(column.dtype).min
-    return table
-
-
-def _write_with_astropy(scratch: Path, form: str, table: Any, notes: Mapping[str, Any]) -> None:
-    from astropy.io import fits, votable
-
-    if form == "votable":
-        file = votable.from_table(table)
-        for name, value in notes.items():
-            note = votable.tree.Param(
-                file, name=name, value=str(value), arraysize="*", datatype="char"
-            )
-            file.get_first_table().params.append(note)
-        return file.to_xml(str(scratch))
-    table.meta.update({n: v.item() if isinstance(v, np.generic) else v for n, v in notes.items()})
-    foreign = {}  # units that FITS has no spelling for
-    for column in table.itercols() if form == "fits" else ():
-        try:
-            _ = column.info.unit and column.info.unit.to_string("fits")
-        except ValueError:
-            foreign[column.info.name], column.unit = str(column.unit), None
-    options = {"path": "table", "serialize_meta": True} if form == "hdf5" else {}
-    table.write(str(scratch), format=form, **options)
-    if foreign:
-        with fits.open(scratch, mode="update") as units:
-            for name, unit in foreign.items():
-                units[1].columns[name].unit = unit
-
-
 def write_table(
     path: Path, columns: Columns, comments: Sequence[str] = (), notes: Mapping[str, Any] = {}
 ) -> None:
@@ -166,8 +102,8 @@ def write_table(
     notes : mapping
         Keywords that `read_table` must find again. Only ``.npy`` and ``.tex`` lose them.
     """
-    kind, comments = _kind(path), list(comments)
-    arrays = {} if kind in _ASTROPY else dict(_arrays(columns))
+    kind = _kind(path)
+    arrays = {} if kind in _ASTROPY else dict(plain_arrays(columns))
     if kind not in (".npy", ".npz") and (wide := [n for n, a in arrays.items() if a.ndim > 1]):
         warn(f"'{path}' leaves out {', '.join(wide)}, as text has one value to a cell.")
         arrays = {name: values for name, values in arrays.items() if name not in wide}
@@ -181,10 +117,7 @@ def write_table(
         return write_matrix(path, np.column_stack(list(arrays.values())))
     with files.writing(path) as scratch:
         if kind in _ASTROPY:
-            table = _for_format(path, form := _ASTROPY[kind][0], columns)
-            table.meta["comments"] = comments
-            with warnings.catch_warnings(action="ignore"):  # of names that break a standard
-                return _write_with_astropy(scratch, form, table, notes)
+            return astropy_output.write(_ASTROPY[kind][0], path, scratch, columns, comments, notes)
         if delimiter := _DELIMITERS.get(kind):
             names = delimiter.join(_cells(np.array(list(arrays)), delimiter, ""))
         else:

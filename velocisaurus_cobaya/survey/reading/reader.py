@@ -12,7 +12,7 @@ from ...core.errors import InputError, warn
 from ...core.types import Array
 from ...io.tables.origin import is_read, origin
 from .. import headings, sky
-from ..indicators import INDICATORS, Indicator
+from ..indicators import INDICATORS, Indicator, of_role
 from ..options import where
 from ..options.layout import ANGLES, DISTANCES, REDSHIFTS, ROLES, Loan
 from ..options.sample import SampleOptions
@@ -205,7 +205,7 @@ class Reader(Rows):
     def read(
         self,
         distances: sky.Distances,
-        indicator: Indicator | None,
+        indicator: str | None,
         inside: Callable[[Array], Array] | None = None,
         covariance: Array | None = None,
         galaxies: "Reader | None" = None,
@@ -215,6 +215,7 @@ class Reader(Rows):
         `inside` is positive for directions in the footprint. For randoms, `galaxies` has read the
         catalogue whose cuts they share.
         """
+        indicator = of_role(indicator) if indicator else None
         self.counts["read"] = count = self.row_count()
         if not count:
             raise InputError(f"{self.source} is empty.")
