@@ -1,8 +1,5 @@
 """Sphinx's settings for the manual. The build uses no network."""
 
-import shutil
-from pathlib import Path
-
 from velocisaurus_cobaya import __version__
 
 project = "velocisaurus-cobaya"
@@ -31,26 +28,3 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"{project} {version}"
-
-
-def write_module_pages(app):
-    """Write a page for each subpackage, with a section for each of its modules.
-
-    They stay out of the index, so that a search leads to reference/api.md. Sphinx's own apidoc
-    extension ignores that option in release 9.0.
-    """
-    pages, root = Path(app.srcdir, "reference", "modules"), Path(app.srcdir).parent
-    shutil.rmtree(pages, ignore_errors=True)
-    pages.mkdir()
-    for first in (root / "velocisaurus_cobaya").glob("*/**/__init__.py"):
-        package = ".".join(first.parent.relative_to(root).parts)
-        title = package.partition(".")[2]
-        text = f"{title}\n{'=' * len(title)}\n\n.. automodule:: {package}\n   :no-index:\n"
-        for name in sorted(path.stem for path in first.parent.glob("[!_]*.py")):
-            text += f"\n{name}\n{'-' * len(name)}\n\n.. automodule:: {package}.{name}\n"
-            text += "   :members:\n   :no-index:\n"
-        (pages / f"{title}.rst").write_text(text, encoding="utf-8")
-
-
-def setup(app):
-    app.connect("builder-inited", write_module_pages)

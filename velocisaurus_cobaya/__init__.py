@@ -1,13 +1,12 @@
 """Galaxy peculiar-velocity spectra at one loop, and a Cobaya likelihood for them."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .boxes.estimator import measure
 from .core.errors import InputError, InputWarning, RangeError
 from .core.linear_templates import LinearTemplates
-from .core.moved import OldNames, old_names
+from .core.moved import install
 from .core.version import __version__ as __version__
 from .models.ept import EPT, SPT
 from .models.lpt import LPT
@@ -64,11 +63,11 @@ _ON_DEMAND = {
     "VelocityEFT": "components.spectra.theory",
 }
 
-sys.meta_path.append(OldNames())
+install()
 
 
 def __getattr__(name: str) -> Any:
     """Import Cobaya, and the survey pipeline, only for those who ask for them."""
     if name not in _ON_DEMAND:
-        return old_names(__name__)(name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_ON_DEMAND[name]}", __name__), name)

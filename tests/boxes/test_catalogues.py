@@ -12,7 +12,7 @@ from velocisaurus_cobaya import InputError, InputWarning, measure
 from velocisaurus_cobaya.boxes.mock import mock
 from velocisaurus_cobaya.core.spectrum import Spectrum
 from velocisaurus_cobaya.core.statistics import FIELD_SPECTRA, PAIRWISE, STATISTICS
-from velocisaurus_cobaya.io.inputs.boxes import read_catalogue
+from velocisaurus_cobaya.io.inputs.boxes import read_box
 
 from ..helpers import K_LIN, P_LIN
 
@@ -132,16 +132,14 @@ def test_every_format_reads_the_same(tmp_path):
     with h5py.File(tmp_path / "sets.h5", "w") as file:
         file.update(columns)
     for path in tmp_path.iterdir():
-        positions, velocity = read_catalogue(path, 1)
+        positions, velocity, *_ = read_box(path, 1)
         assert (np.column_stack([positions, velocity]) == values[:, [0, 1, 2, 4]]).all(), path
         with pytest.raises(InputError, match="has no column peculiar"):
-            read_catalogue(path, 1, velocities=["peculiar"])
-    assert (
-        read_catalogue(tmp_path / "plain.txt", 2, ["3", "2", "1"], ["4"])[1] == values[:, 3]
-    ).all()
+            read_box(path, 1, velocities=["peculiar"])
+    assert (read_box(tmp_path / "plain.txt", 2, ["3", "2", "1"], ["4"])[1] == values[:, 3]).all()
 
 
 def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{"x": 1}]))
     with pytest.raises(InputError, match="pickled"):
-        read_catalogue(tmp_path / "objects.npy", 2)
+        read_box(tmp_path / "objects.npy", 2)

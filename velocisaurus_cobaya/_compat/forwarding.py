@@ -56,7 +56,7 @@ def attribute(module: str, name: str) -> Any:
     old = module.partition(".")[2]
     if found := _home(old, name):
         home, spelling = found
-        if hasattr(home, "SUCCESSOR"):
+        if "SUCCESSOR" in vars(home):
             _deprecated(f"{module}.{name} is kept only for old programs. Use {home.SUCCESSOR}.")
         else:
             _deprecated(f"{module}.{name} is now {home.__name__}.{spelling}.")
@@ -103,7 +103,7 @@ def forward(module: ModuleType) -> None:
     """Make an old module, which is still empty, stand for its successor."""
     name, old = module.__name__, module.__name__.partition(".")[2]
     new = _module(MODULES[old])
-    if hasattr(new, "SUCCESSOR"):
+    if "SUCCESSOR" in vars(new):
         _deprecated(f"{name} is kept only for old programs. Use {new.SUCCESSOR}.")
     else:
         _deprecated(f"{name} is now {new.__name__}.")

@@ -1,11 +1,11 @@
-"""The makers of a module's `__getattr__` that `old_names` replaced."""
+"""The makers of a module's `__getattr__` that one list of old names replaced."""
 
 from collections.abc import Callable
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
-SUCCESSOR = "velocisaurus_cobaya.core.moved.old_names"
+SUCCESSOR = "velocisaurus_cobaya._compat.names"
 
 
 def forwarding(modules: str) -> Callable[[str], Any]:

@@ -85,7 +85,7 @@ _TABLES = (
     f"read_table,write_table={_OLD}.numeric Table={_OLD}.table io.tables.reader io.tables.writer"
     " io.tables.origin"
 )
-_CATALOGUES = f"Catalogue,Column,check_output_name={_OLD}.catalogues"
+_CATALOGUES = f"Catalogue,Column,check_output_name={_OLD}.catalogues read_catalogue=_compat.unused"
 _WEIGHTS = "Field=survey.samples.weights:Weighting Charges=survey.samples.weights:WeightedField"
 _BLOCKS = "Cells=survey.spectra.marginalized:Blocks"
 _HARMONICS = "spherical_harmonics=core.harmonics:real_harmonics"
@@ -102,6 +102,8 @@ NAMES = {
     "components.spectra": "components.spectra.multipoles",
     "components.surrogate.cache": "Fit=components.surrogate.cache:TrainedEmulator",
     "components.surrogate.domain": "Domain=components.surrogate.domain:PriorRegion",
+    "components.surrogate.training": "emulator_for=_compat.unused",
+    "io.spectrum_columns": "KNOWN=_compat.unused",
     "components.surrogate_training": "Fit=components.surrogate.cache:TrainedEmulator"
     " Domain=components.surrogate.domain:PriorRegion"
     " components.surrogate.training components.surrogate.cache",
@@ -166,6 +168,9 @@ MEMBERS = {
     "Conditioned.untraced": ("field", "Conditioned.prior"),
     "FieldCovariance.amplitudes": ("field", "GalaxyDensity.amplitudes"),
     "FieldCovariance.with_data": ("field", "FieldCovariance.with_targets"),
+    "Instrument.check_velocities": ("unused", "check_signs"),
+    "SampleOptions.random_columns": ("unused", "SampleOptions.random_layout"),
+    "Weighting.charges": ("unused", "Weighting.weighted"),
     "Matrix.table": ("tables.numeric", "Matrix.values and Matrix.origin"),
     **{
         f"Distances.{name}": ("indicators", f"Indicator.{name}")

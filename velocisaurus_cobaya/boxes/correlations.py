@@ -105,16 +105,8 @@ def _check_resolution(edges: Array, cell: float) -> None:
 def correlate(s: Array, u: Array, w: Array, setup: Setup, progress: bool) -> BoxCorrelations:
     """Measure all nine statistics.
 
-    Parameters
-    ----------
-    s : ndarray, shape (3, objects)
-        Redshift-space positions in Mpc/h, with the line of sight last.
-    u, w : ndarray, shape (objects,)
-        Line-of-sight velocities in Mpc/h, and weights.
-    setup : Setup
-        From `check_setup`.
-    progress : bool
-        Whether to show a progress bar.
+    The positions `s`, (3, objects) with the line of sight last, and the velocities `u` along it are
+    in Mpc/h, and `w` are weights.
     """
     box_size, edges, cells, method = setup
     if (ordered_pairs := w.sum() ** 2 - w @ w) <= 0:

@@ -24,27 +24,13 @@ _OVERDENSITY = 200.0
 
 
 class HaloClasses(NamedTuple):
-    """Halos in bins of mass. Each attribute has one entry for each bin.
+    """Halos in bins of mass. Each attribute has one entry for each bin."""
 
-    Attributes
-    ----------
-    density
-        Their number density, in (h/Mpc)³.
-    share
-        The share of all the halos' mass that is in the bin, and so of their galaxies.
-    bias
-        Their linear bias.
-    radius
-        Their comoving radius, in Mpc/h.
-    dispersion
-        The rms velocity of their galaxies along one axis, over aH, in Mpc/h.
-    """
-
-    density: Array
-    share: Array
-    bias: Array
-    radius: Array
-    dispersion: Array
+    density: Array  # their number density, in (h/Mpc)³
+    share: Array  # of all the halos' mass, and so of their galaxies
+    bias: Array  # linear
+    radius: Array  # comoving, in Mpc/h
+    dispersion: Array  # the rms velocity of their galaxies along one axis, over aH, in Mpc/h
 
     @classmethod
     def of(cls, k: Array, p: Array, background: Background, z: float) -> "HaloClasses":

@@ -35,31 +35,10 @@ def mock(
 ) -> tuple[Array, Array]:
     """Make a catalogue of biased tracers in a periodic box.
 
-    Parameters
-    ----------
-    linear : callable
-        The linear spectrum at the tracers' redshift, in (Mpc/h)³, as a function of k in h/Mpc.
-    f : float
-        The growth rate.
-    box_size : float
-        The side of the box in Mpc/h.
-    density : float
-        The tracers' number density in (h/Mpc)³.
-    b1 : float
-        Their linear Eulerian bias.
-    sigma_v : float
-        The rms of their random motions along each axis, in Mpc/h.
-    n_grid : int
-        The number of Lagrangian grid points along a side.
-    seed : int
-        Of the random numbers.
-    steps : int, optional
-        The time steps of a particle-mesh N-body run. By default, second-order LPT moves them.
-
-    Returns
-    -------
-    positions, velocities : ndarray, shape (objects, 3)
-        Both in Mpc/h, the velocities as v/(aH).
+    `linear` gives P in (Mpc/h)³ at their redshift, for k in h/Mpc. Their `density` is in (h/Mpc)³,
+    `b1` is their Eulerian bias, and `sigma_v` their rms random motion along each axis. `steps` are
+    those of a particle-mesh run, without which second-order LPT moves the `n_grid`³ points. It
+    returns positions and velocities v/(aH), (objects, 3). All lengths are in Mpc/h.
     """
     f, sigma_v = checks.number("f", f, least=0), checks.number("sigma_v", sigma_v, least=0)
     box_size, density = checks.positive("box_size", box_size), checks.positive("density", density)

@@ -67,18 +67,8 @@ def _quadrature(inner: float, outer: float) -> tuple[Array, Array, Array]:
 class PairMesh:
     """The products of the fields ρ_n of a catalogue, without the objects' pairs with themselves.
 
-    Parameters
-    ----------
-    s : ndarray, shape (3, objects)
-        Positions in Mpc/h, with the line of sight last.
-    u, w : ndarray, shape (objects,)
-        Line-of-sight velocities in Mpc/h, and weights.
-    box_size : float
-        In Mpc/h.
-    size : int
-        The cells along a side, an even number.
-    advance : callable
-        Called after each field's transform.
+    `s`, `u` and `w` are as for `correlate`. The mesh has an even `size` of cells along a side, and
+    `advance` is called after each field's transform.
     """
 
     def __init__(

@@ -28,18 +28,8 @@ def exact_sums(
 ) -> dict[str, Array]:
     """Each statistic's weight, times L_ℓ(μ), summed over the ordered pairs in each shell.
 
-    Parameters
-    ----------
-    s : ndarray, shape (3, objects)
-        Positions in Mpc/h, with the line of sight last.
-    u, w : ndarray, shape (objects,)
-        Line-of-sight velocities in Mpc/h, and weights.
-    box_size : float
-        In Mpc/h.
-    edges : ndarray, shape (shells + 1,)
-        In Mpc/h. A pair on an edge belongs to the shell above it.
-    advance : callable
-        Called after each of the `blocks`.
+    `s`, `u` and `w` are as for `correlate`. A pair on an edge belongs to the shell above it, and
+    `advance` is called after each of the `blocks`.
     """
     points = np.mod(s.T, box_size) % box_size  # the first can round up to box_size itself
     tree, depth = KDTree(points, boxsize=box_size), points[:, 2].copy()

@@ -35,15 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command.
 
-    Parameters
-    ----------
-    argv : sequence of str, optional
-        The words after ``velocisaurus-cobaya``. By default, those of this process.
-
-    Returns
-    -------
-    int
-        The exit status: 0, or 1 after an error whose message was printed, or 130 after Ctrl-C.
+    It returns 0, or 1 after an error whose message was printed, or 130 after Ctrl-C.
     """
     streams.spell_out_signs()
     arguments = build_parser().parse_args(argv)

@@ -5,10 +5,7 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from ..core.moved import old_names
 from . import starter_files
-
-__getattr__ = old_names(__name__)
 
 
 def init(arguments: Namespace) -> None:

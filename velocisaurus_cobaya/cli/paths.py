@@ -4,7 +4,6 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.moved import old_names
 from ..io import files
 
 
@@ -17,6 +16,3 @@ def check_outputs(arguments: Namespace, inputs: list[Path], *others: Path | None
         if [other.resolve() for other in outputs].count(path.resolve()) > 1:
             raise InputError(f"'{path}' is named for two outputs. Give each its own name.")
         files.check_writable(path, arguments.force)
-
-
-__getattr__ = old_names(__name__)

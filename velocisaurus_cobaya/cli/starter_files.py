@@ -18,17 +18,7 @@ def _source() -> Path:
 def copy_to(folder: Path, force: bool) -> int:
     """Copy the examples into a folder: all of them, or none if one cannot be written.
 
-    Parameters
-    ----------
-    folder : pathlib.Path
-        The working folder, which is created if need be.
-    force : bool
-        Whether to replace files that differ from the examples. Identical ones are left alone.
-
-    Returns
-    -------
-    int
-        The number of example files.
+    Files that differ from the examples are replaced only with `force`. It returns their number.
     """
     pairs = [
         (source, folder / name / source.name)

@@ -88,13 +88,8 @@ def linear_theory(provider: Any, z: float) -> Linear:
 class QuickLinear:
     """The spectrum and the growth rate of `linear_theory`, in a few array operations.
 
-    Parameters
-    ----------
-    z : float
-        The redshift.
-    log_k : ndarray
-        The rising ln k, with k in h/Mpc, at which the spectrum is wanted. It is interpolated
-        linearly, which suffices for averages over the baryon oscillations.
+    The spectrum at the rising `log_k`, with k in h/Mpc, is interpolated linearly, which suffices
+    for averages over the baryon oscillations.
     """
 
     _K_MAX = 2.0  # 1/Mpc

@@ -10,7 +10,6 @@ import numpy as np
 from cobaya.model import Model, get_model
 
 from ..core.errors import InputError
-from ..core.moved import old_names
 from ..inference.calibration import priors
 from ..inference.calibration.result import Calibration
 from ..inference.findings import Finding
@@ -20,8 +19,6 @@ from .runs import run_files
 from .runs.internals import prior_of
 from .runs.reporting import quiet
 from .sample_likelihood import SampleLikelihood
-
-__getattr__ = old_names(__name__)
 
 _MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
 

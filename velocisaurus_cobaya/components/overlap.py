@@ -11,7 +11,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..core.matching import Match
-from ..core.moved import old_names
 from ..core.types import Array
 from ..io.stored import survey_folder
 from ..io.stored.cells import Cells
@@ -40,24 +39,12 @@ def _beyond_chance(count: int, one: Array, other: Array) -> bool:
 
 @dataclass
 class Provenance:
-    """What is known of where one likelihood's data come from.
+    """What is known of where one likelihood's data come from."""
 
-    Attributes
-    ----------
-    redshift : float
-        The effective redshift.
-    folder : Path or None
-        The survey's folder, if the data are that folder's own measurements.
-    cells : Cells or None
-        The cells that a field-level likelihood fits.
-    density : bool
-        Whether it uses the survey's density.
-    """
-
-    redshift: float
-    folder: Path | None
-    cells: Cells | None = None
-    density: bool = True
+    redshift: float  # the effective one
+    folder: Path | None  # the survey's, if the data are that folder's own measurements
+    cells: Cells | None = None  # those that a field-level likelihood fits
+    density: bool = True  # whether it uses the survey's density
 
     @cached_property
     def objects(self) -> dict[str, Array]:
@@ -123,6 +110,3 @@ def undecided(one: Provenance, other: Provenance) -> bool:
     """Whether they use one catalogue, and too little is stored to tell if their cuts overlap."""
     listed = bool(one.objects and other.objects)
     return not listed and (one.cells is None or other.cells is None) and same_rows(one, other)
-
-
-__getattr__ = old_names(__name__)

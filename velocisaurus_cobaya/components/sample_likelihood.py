@@ -9,6 +9,7 @@ from cobaya.likelihood import Likelihood
 
 from ..core import checks, streams, threads
 from ..core.errors import warn
+from ..core.growth import GROWTH_RATES
 from ..io import files
 from ..io.stored import survey_folder
 from . import citation, overlap, prefixes
@@ -74,7 +75,7 @@ class SampleLikelihood(Resumable, Likelihood):
     def check_shared_options(self) -> None:
         """Check ``prefix`` and ``growth_rate``."""
         self.name_prefix = prefixes.checked_prefix(self.prefix)
-        checks.choice("growth_rate", self.growth_rate, ("free", "cosmology", "index"))
+        checks.choice("growth_rate", self.growth_rate, GROWTH_RATES)
 
     def initialize(self) -> None:
         """Finish setting up. A subclass calls this once it has read its data."""

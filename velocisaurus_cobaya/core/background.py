@@ -84,24 +84,14 @@ def in_camb_names(option: str, cosmology: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Background:
-    """An expansion history, with its distances in Mpc/h and its linear growth.
+    """An expansion history, with its distances in Mpc/h and its linear growth."""
 
-    Attributes
-    ----------
-    matter, radiation, curvature : float
-        Today's density parameters. Massive neutrinos count as matter, and the rest is dark energy.
-    w, wa : float
-        The dark energy's equation of state is ``w + wa (1 − a)``.
-    h : float or None
-        H0 over 100 km/s/Mpc, if it is known.
-    """
-
-    matter: float
+    matter: float  # today's density parameter, massive neutrinos included
     radiation: float = 0.0
     curvature: float = 0.0
-    w: float = -1.0
+    w: float = -1.0  # the rest is dark energy, with the equation of state w + wa (1 − a)
     wa: float = 0.0
-    h: float | None = None
+    h: float | None = None  # H0 over 100 km/s/Mpc, if it is known
 
     @classmethod
     def of(cls, fiducial: Any) -> "Background":

@@ -54,12 +54,7 @@ def history_redshifts(z: float) -> Array:
 def growth_factors(gamma: float, matter: Array) -> GrowthFactors:
     """Compute the factors by which a growth index changes f and σ8 at one redshift.
 
-    Parameters
-    ----------
-    gamma : float
-        The growth index γ.
-    matter : ndarray
-        Ω_m at each of ``history_redshifts(z)``, with radiation left out of the total density.
+    `matter` is Ω_m at ``history_redshifts(z)``, with radiation left out of the total density.
     """
     earlier = matter[:0:-1]
     exponent = _PER_LOG @ (earlier**gamma - earlier**GENERAL_RELATIVITY)

@@ -41,18 +41,8 @@ def real_harmonics(ell: int, direction: Array) -> Iterator[Array]:
 def product_harmonics(a: int, b: int, m1: Array, m2: Array, c: Array) -> dict[int, Any]:
     """Split a product of powers of two cosines into spherical harmonics of the wavevector.
 
-    Parameters
-    ----------
-    a, b : int
-        The powers, each 0, 1 or 2, of the cosines between the wavevector and the lines of sight
-        to the first and to the second end of a pair.
-    m1, m2, c : numpy.ndarray
-        The cosines that the module defines, in arrays that broadcast.
-
-    Returns
-    -------
-    dict
-        For each degree n, the part H_n of that degree, for a wavevector along the separation.
+    The cosines, with the powers `a` and `b` from 0 to 2, are to the lines of sight of a pair's two
+    ends. The result has the part H_n of each degree n, for a wavevector along the separation.
     """
     if (a, b) in ((1, 0), (2, 0), (1, 2)):
         return product_harmonics(b, a, m2, m1, c)
@@ -87,20 +77,11 @@ def _octopole(m1: Array, m2: Array, c: Array) -> dict[int, Array]:
 
 
 class Multipole(NamedTuple):
-    """One multipole of a survey's spectra.
+    """One multipole of a survey's spectra."""
 
-    Attributes
-    ----------
-    fields : tuple of int
-        The two fields: 0 for the density, and 1 for the momentum.
-    ell : int
-        The order of the multipole.
-    harmonics : callable
-        Takes the cosines m1, m2 and c, and returns H_n for each degree n.
-    """
-
-    fields: Fields
+    fields: Fields  # 0 for the density, and 1 for the momentum
     ell: int
+    # Takes the cosines m1, m2 and c, and returns H_n for each degree n.
     harmonics: Callable[[Array, Array, Array], dict[int, Array]]  # {n: H_n} of (m1, m2, c)
 
 
@@ -125,23 +106,8 @@ def measured_terms(
 ) -> Iterator[tuple[Term, Array]]:
     """List the terms of the correlation function of two measured fields.
 
-    The measured density is δ_0 − γ δ_1, as objects move along the gradient of the selection.
-
-    Parameters
-    ----------
-    fields : tuple of int
-        (0, 0), (0, 1) or (1, 1), where 0 is the density and 1 the momentum.
-    m1, m2, c : numpy.ndarray
-        The cosines that the module defines, one for each pair.
-    gamma1, gamma2 : float or numpy.ndarray
-        The selection term γ at each end of the pairs, in h/Mpc.
-
-    Yields
-    ------
-    term : tuple
-        The name of a multipole of the model, and the degree n of its Bessel function.
-    factor : numpy.ndarray
-        What multiplies that integral, for each pair.
+    The measured density is δ_0 − γ δ_1, as objects move along the gradient of the selection, with γ
+    in h/Mpc at each end. Each term comes with the factor on its integral, for each pair.
     """
     factors: dict[Fields, Any] = {fields: 1.0}
     if fields == (0, 0):
@@ -169,21 +135,7 @@ def legendre(ell: int, x: Array) -> Array:
 def bin_kernel(ell: int, edges: Array, r: Array, k_max: float = np.inf) -> Array:
     """Return 2ℓ + 1 times the k²-weighted mean of the Bessel function j_ℓ(kr) in each bin.
 
-    Parameters
-    ----------
-    ell : int
-        The order of the multipole.
-    edges : numpy.ndarray
-        The edges of the bins, in h/Mpc, with shape (bins + 1,).
-    r : numpy.ndarray
-        The separations, in Mpc/h, with shape (separations,).
-    k_max : float
-        The part of a bin above this wavenumber contributes nothing.
-
-    Returns
-    -------
-    numpy.ndarray
-        Shape (bins, separations).
+    The shape is (bins, r), with `edges` in h/Mpc and r in Mpc/h. Nothing above `k_max` counts.
     """
     low, high = np.minimum(edges[:-1], k_max), np.minimum(edges[1:], k_max)
     x, weights = np.polynomial.legendre.leggauss(6 + int((high - low).max() * r.max() / 2))

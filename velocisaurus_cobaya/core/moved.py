@@ -3,11 +3,12 @@
 Each one loads `_compat` only when such a name is asked for, and that has the list of them.
 """
 
+import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -31,15 +32,32 @@ class OldNames(MetaPathFinder, Loader):
         _compat().forward(module)
 
 
-def old_names(module: str) -> Callable[[str], Any]:
-    """The `__getattr__` of a module that once had other names."""
+class WithOldNames(ModuleType):
+    """A module of the package, which finds the names that it has given away."""
 
-    def find(name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        return _compat().attribute(module, name)
+    def __getattr__(self, name: str) -> Any:
+        # Python asks a package for each of its modules before it imports that.
+        if name.startswith("_") or PathFinder.find_spec(name, vars(self).get("__path__", [])):
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return _compat().attribute(self.__name__, name)
 
-    return find
+    def __setattr__(self, name: str, value: Any) -> None:
+        # And it sets each one on its package once it is imported.
+        if type(value) is ModuleType and value.__name__ == f"{self.__name__}.{name}":
+            _convert(value)
+        super().__setattr__(name, value)
+
+
+def _convert(module: ModuleType) -> None:
+    module.__class__ = WithOldNames
+    for name, value in list(vars(module).items()):
+        setattr(module, name, value)
+
+
+def install() -> None:
+    """Put both hooks in place, for the modules that are loaded already too."""
+    sys.meta_path.append(OldNames())
+    _convert(sys.modules[_PACKAGE])
 
 
 class OldMember:
@@ -68,6 +86,3 @@ def once_positional(names: str) -> Callable[[type[Made]], type[Made]]:
         return cls
 
     return decorate
-
-
-__getattr__ = old_names(__name__)

@@ -15,21 +15,8 @@ _LINES = 4
 def progress(title: str, total: float | None, shown: bool, unit: str = "") -> Iterator[Advance]:
     """Report the progress of a task on the standard error.
 
-    Parameters
-    ----------
-    title : str
-        What is being done.
-    total : float or None
-        How much there is to do, if that is known.
-    shown : bool
-        Whether to report anything.
-    unit : str
-        What is counted. Without it, only the share that is done is shown.
-
-    Yields
-    ------
-    callable
-        To be called with how much more is done, by default 1.
+    It yields a function to call with how much more is done, by default 1. A `total` of None is
+    unknown. Without a `unit` of what is counted, only the share that is done is shown.
     """
     if not shown or sys.stderr.isatty():
         layout = None if unit else "{l_bar}{bar}| {elapsed}<{remaining}"

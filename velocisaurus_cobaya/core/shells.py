@@ -53,19 +53,8 @@ def volumes(low: Array, high: Array) -> Array:
 def kernel(ell: int, low: Array, high: Array, k: Array) -> Array:
     """The signed mean of the spherical Bessel function j_ℓ(ks) over each shell.
 
-    Parameters
-    ----------
-    ell : int
-        The multipole ℓ.
-    low, high : ndarray, shape (shells,)
-        The shells' radii in Mpc/h. Where the two are equal, the value at that radius is given.
-    k : ndarray, shape (wavenumbers,)
-        In h/Mpc.
-
-    Returns
-    -------
-    ndarray, shape (shells, wavenumbers)
-        (−1)^⌊ℓ/2⌋ ⟨j_ℓ(ks)⟩.
+    It is (−1)^⌊ℓ/2⌋ ⟨j_ℓ(ks)⟩, with the shape (shells, k), for radii in Mpc/h and k in h/Mpc. Where
+    `low` equals `high`, it is the value at that radius.
     """
     result = np.empty((len(low), len(k)))
     for row, inner, outer in zip(result, low, high, strict=True):

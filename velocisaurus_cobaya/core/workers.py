@@ -30,17 +30,7 @@ def _end_with(parent: int) -> None:
 def results(work: Iterable[Any], jobs: int) -> Iterator[Any]:
     """Run tasks in worker processes, which end with this process however that ends.
 
-    Parameters
-    ----------
-    work : iterable
-        Calls wrapped in `joblib.delayed`.
-    jobs : int
-        The number of processes. With 1, the tasks run in this one.
-
-    Yields
-    ------
-    object
-        Each task's result, in the order of `work`.
+    The tasks are `joblib.delayed` calls, and their results come in order. One job runs them here.
     """
     # With no `max_nbytes`, arrays need no temporary files, for which there may be no room.
     options = {"initializer": _end_with, "initargs": (os.getpid(),), "max_nbytes": None}

@@ -44,16 +44,8 @@ class Emulator:
     def fit(cls, points: Array, values: Sequence[Values], box: Array, degree: int) -> "Emulator":
         """Fit by least squares.
 
-        Parameters
-        ----------
-        points : array, shape (calls, axes)
-            Where the function was called.
-        values : sequence of mappings
-            The named arrays that each call returned.
-        box : array, shape (2, axes)
-            The lower and the upper end of each axis.
-        degree : int
-            The polynomials' total degree.
+        Each call, at a row of `points`, returned the named arrays in `values`. `box` has the lower
+        and the upper end of each axis, and `degree` is the polynomials' total one.
         """
         axes, names = points.shape[1], list(values[0])
         products = itertools.combinations_with_replacement(range(axes + 1), degree)

@@ -162,27 +162,11 @@ class GeneratingFunction(ABC):
     ) -> Array:
         """The template of each monomial. Most users want `multipole_templates` instead.
 
-        Parameters
-        ----------
-        k, mu : array_like
-            Wavenumbers in h/Mpc and cosines to the line of sight, which are broadcast together.
-        f : float
-            The growth rate.
-        moments : sequence of Moment
-            Those of `core.statistics` that are wanted.
-        space, alpha_par, alpha_perp, tracers
-            As for `multipoles`.
-        weights : ndarray, shape (monomials,), optional
-            The values of the `monomials`. If given, the last axis is summed with them to length 1.
-        tapered : bool
-            Whether the result is for the tapered transform to correlation functions. It then has
-            no stochastic terms, and where the taper has all but ended it is held at the last
-            wavenumber that the model reaches.
-
-        Returns
-        -------
-        ndarray, shape (moments, ..., monomials)
-            The middle axes are those of `k` and `mu`.
+        The shape is (moments, ..., monomials), where the middle axes are those of `k` and `mu`
+        broadcast together. `weights`, the values of the `monomials`, sum the last axis to length 1.
+        A `tapered` result, for the transform to correlation functions, has no stochastic terms, and
+        where the taper has all but ended is held at the model's last wavenumber. The rest is as for
+        `multipoles`.
         """
         f = checks.number("f", f)
         g = f if checks.choice("space", space, ("redshift", "real")) == "redshift" else 0.0

@@ -7,15 +7,7 @@ from .blobs import BlobCovariance
 
 
 class SiblingBlobs(BlobCovariance):
-    """A `BlobCovariance` that shares another's Bessel functions, which no spectrum changes.
-
-    Parameters
-    ----------
-    k, p : array
-        The linear matter spectrum, in h/Mpc and (Mpc/h)³.
-    like : BlobCovariance
-        That of any other spectrum.
-    """
+    """A `BlobCovariance` that shares another's Bessel functions, which no spectrum changes."""
 
     def __init__(self, k: ArrayLike, p: ArrayLike, like: BlobCovariance) -> None:
         super().__init__(k, p)

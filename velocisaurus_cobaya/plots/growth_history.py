@@ -26,19 +26,9 @@ def column(chain: Chain, name: str) -> Array | None:
 class GrowthHistories:
     """Equally weighted draws of γ, Ω_m, σ8 and fσ8(z) from a chain.
 
-    Parameters
-    ----------
-    chain : Chain
-        A run in which some sample's growth rate is a Boltzmann code's, with or without an index.
-    prefix, z : str and float
-        That sample's prefix and redshift.
-
-    Attributes
-    ----------
-    gamma : ndarray
-        The growth index, which is 0.55 if the run has none.
-    backgrounds : list of Background
-        The expansion histories. It is empty if the chain does not say what they are.
+    The sample with this `prefix` and redshift must take its growth rate from a Boltzmann code.
+    `gamma` is 0.55 if the run has no index, and `backgrounds` is empty if the chain does not give
+    them.
     """
 
     def __init__(self, chain: Chain, prefix: str, z: float) -> None:

@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from ..components import prefixes
 from ..components.runs.chains import Chain
 from ..components.runs.reporting import quiet
-from ..core.moved import old_names
 from ..core.parameters import MARGINALIZABLE
 from ..core.types import Array
 from . import style
@@ -43,26 +42,13 @@ def _main_parameters(chain: Chain) -> list[str]:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The parameters of one chain that can be shown.
-
-    Attributes
-    ----------
-    chain : Chain
-        The chain.
-    columns : mapping of arrays
-        Its columns, with any draws of the linear parameters.
-    labels : mapping
-        The LaTeX label of every parameter that can be shown.
-    drawn : sequence of str
-        Those that the triangle plot shows by default.
-    profiled : mapping
-        The errors of those whose spread in the chain is not their error, or NaN if unknown.
-    """
+    """The parameters of one chain that can be shown."""
 
     chain: Chain
-    columns: Mapping[str, Array]
-    labels: Mapping[str, str]
-    drawn: Sequence[str]
+    columns: Mapping[str, Array]  # the chain's, with any draws of the linear parameters
+    labels: Mapping[str, str]  # in LaTeX, of every parameter that can be shown
+    drawn: Sequence[str]  # those that the triangle plot shows by default
+    # The errors of those whose spread in the chain is not their error, or NaN if unknown.
     profiled: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
@@ -151,6 +137,3 @@ def triangle_figure(
         plotter.fig, [Line2D([], [], **look) for look in looks], labels, fontsize=12, **placement
     )
     return plotter.fig
-
-
-__getattr__ = old_names(__name__)

@@ -31,17 +31,8 @@ _COSMOLOGIES = 100  # a Boltzmann code takes a second for each
 class Rebuilt:
     """Our likelihoods of one chain, ready to be evaluated.
 
-    Parameters
-    ----------
-    chain : Chain
-        The chain. The files that it was fitted to must be unchanged, but may have moved.
-
-    Attributes
-    ----------
-    model : cobaya.model.Model or None
-        It is None for a chain that has none of our likelihoods.
-    likelihoods, fields : list
-        The likelihoods of binned statistics, and the field-level ones.
+    Their files must be unchanged, but may have moved. `likelihoods` are those of binned statistics,
+    and `fields` the others. Cobaya's `model` is None if the chain has none of ours.
     """
 
     def __init__(self, chain: Chain) -> None:

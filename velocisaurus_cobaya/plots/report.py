@@ -20,14 +20,7 @@ from .table import table, write_as_latex
 class Report:
     """The tables and figures of some chains.
 
-    Parameters
-    ----------
-    chains : sequence of Chain
-        As `load_chain` reads them.
-    truths : mapping
-        The true values to mark, by the parameters' names.
-    linear : bool
-        Whether to add the linear parameters, which the likelihoods marginalized over.
+    `truths` are values to mark, by name. `linear` adds the parameters that were marginalized over.
     """
 
     def __init__(
@@ -80,20 +73,9 @@ class Report:
     ) -> Iterator[tuple[str, Figure]]:
         """Draw each figure in turn.
 
-        Parameters
-        ----------
-        names : sequence of str, optional
-            The parameters of the triangle plot. By default, the sampled ones.
-        wiggles, covariance : bool
-            Whether to draw the baryon oscillations, and the covariance of the data, too.
-        supergalactic : bool
-            Whether to draw the map of the flow in the supergalactic plane.
-
-        Yields
-        ------
-        kind : str
-            The end of the figure's file name, such as ``triangle``.
-        figure : matplotlib.figure.Figure
+        Each comes after the end of its file's name, such as ``triangle``. `names` are the
+        triangle's parameters, by default the sampled ones. The flags are those of the command
+        `plot`.
         """
         if supergalactic and not self._has_map:
             warn("--supergalactic has no effect: only a field-level chain has a map of the flow.")

@@ -15,17 +15,8 @@ from .rebuild import Rebuilt
 class RoutePlots(ABC):
     """One route's share of what `plot` prints and draws for some chains.
 
-    Parameters
-    ----------
-    rebuilt : sequence of Rebuilt
-        The chains, with their likelihoods set up again.
-    truths : mapping
-        The true values to mark, by the parameters' names.
-
-    Attributes
-    ----------
-    supergalactic : bool
-        Whether maps are drawn in the supergalactic plane.
+    `truths` are the true values to mark, by the parameters' names. Maps are drawn in the
+    supergalactic plane if `supergalactic` is set.
     """
 
     likelihood: ClassVar[type[SampleLikelihood]]

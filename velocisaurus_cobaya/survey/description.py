@@ -12,7 +12,6 @@ from ..core.background import Background
 from ..core.digests import plain, value_digest
 from ..core.errors import InputError
 from ..core.harmonics import MULTIPOLES
-from ..core.moved import old_names
 from ..core.statistics import ALIASES
 from ..core.types import Array
 from ..inference.field.model.systematics import checked_systematics
@@ -22,8 +21,6 @@ from .mocks.maker import HIGHEST_GROWTH
 from .options.defaults import DESCRIPTION, defaults
 from .options.sample import DEFAULTS, FIRST_DEFAULTS, FORECAST_DEFAULTS, SampleOptions, filled
 from .routes import ROUTES
-
-__getattr__ = old_names(__name__)
 
 # A folder's record has the checksum of each of these, and of a later one only where it is set. The
 # rest have none, so that a folder can gain mocks, their copies and a method.
@@ -77,15 +74,7 @@ def _content(value: Any, folder: Path, is_file: bool = False) -> Any:
 
 
 class Description:
-    """A survey's description, checked, with the defaults filled in.
-
-    Parameters
-    ----------
-    given : mapping
-        The options as the user wrote them.
-    folder : pathlib.Path
-        Where the names of files start from.
-    """
+    """A survey's description, checked, with the defaults filled in."""
 
     def __init__(self, given: Any, folder: Path) -> None:
         self.folder, self._given = (

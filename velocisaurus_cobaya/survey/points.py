@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..core.moved import old_names
 from ..core.types import Array
 
 NO_GROUP = -1
@@ -30,46 +29,19 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Points:
-    """Galaxies or random points. Indexing selects rows, as it does of an array.
+    """Galaxies or random points. Indexing selects rows, as it does of an array."""
 
-    Attributes
-    ----------
-    direction : array, shape (points, 3)
-        Equatorial unit vectors.
-    s : array
-        The comoving distance of the CMB-frame redshift, in Mpc/h.
-    weight : array
-        The catalogue's own weights.
-    nbar : array or None
-        The mean number density at each point, in (h/Mpc)³.
-    u : array or None
-        The radial peculiar velocity divided by aH, in Mpc/h.
-    error : array or None
-        The error of the distance indicator, in that indicator's own unit.
-    part : array of int or None
-        In a compilation, the number of each point's part.
-    links : tuple of Link
-        Any covariance of the distances.
-    group : array of int or None
-        The number of each point's group within its file, or −1 if it has its own redshift. It is
-        None if no column of groups was named.
-    group_size : array of int or None
-        How many redshifts were averaged to give each point's.
-    stated : array or None
-        The distance indicator as the catalogue states it. Only the reader's points have it.
-    """
-
-    direction: Array
-    s: Array
-    weight: Array
-    nbar: Array | None = None
-    u: Array | None = None
-    error: Array | None = None
-    part: Array | None = None
-    links: tuple[Link, ...] = ()
-    group: Array | None = None
-    group_size: Array | None = None
-    stated: Array | None = None
+    direction: Array  # equatorial unit vectors, (points, 3)
+    s: Array  # the comoving distance of the CMB-frame redshift, in Mpc/h
+    weight: Array  # the catalogue's own
+    nbar: Array | None = None  # the mean number density there, in (h/Mpc)³
+    u: Array | None = None  # the radial peculiar velocity over aH, in Mpc/h
+    error: Array | None = None  # of the distance indicator, in that one's own unit
+    part: Array | None = None  # in a compilation, the number of each point's part
+    links: tuple[Link, ...] = ()  # any covariance of the distances
+    group: Array | None = None  # its number within its file, or −1. None if no column was named.
+    group_size: Array | None = None  # how many redshifts were averaged to give each point's
+    stated: Array | None = None  # the indicator as the catalogue has it, in the reader's points
 
     def __len__(self) -> int:
         return len(self.s)
@@ -131,6 +103,3 @@ class Neighbours:
         """The row of one of the nearest few, at random."""
         rows = self.nearest(points)
         return rows[np.arange(len(rows)), rng.integers(rows.shape[1], size=len(rows))]
-
-
-__getattr__ = old_names(__name__)

@@ -6,7 +6,7 @@ from ..core.background import LIGHT_SPEED, Background
 from ..core.frames import angles as angles
 from ..core.frames import galactic_axes as galactic_axes
 from ..core.frames import unit_vectors as unit_vectors
-from ..core.moved import OldMember, old_names
+from ..core.moved import OldMember
 from ..core.types import Array
 
 USUAL_H = 0.7  # for distances with no H0 in fiducial. A free zero point undoes it.
@@ -64,6 +64,3 @@ class Distances:
 
     zero_point, scale = OldMember("Distances.zero_point"), OldMember("Distances.scale")
     shift, motion = OldMember("Distances.shift"), OldMember("Distances.motion")
-
-
-__getattr__ = old_names(__name__)

@@ -20,10 +20,7 @@ class _Stopped(Exception):
 class Team:
     """The MPI ranks of this run, if there are several, and this process's threads.
 
-    Parameters
-    ----------
-    jobs : int, optional
-        The number of threads: by default one a core, or one a rank under MPI.
+    `jobs` is the number of threads: by default one a core, or one a rank under MPI.
     """
 
     def __init__(self, jobs: int | None = None) -> None:
@@ -63,14 +60,9 @@ class Team:
     ) -> None:
         """Do each job once, sharing them among the ranks and their threads.
 
-        Parameters
-        ----------
-        task : callable
-            It takes a job, and a function to call often, which ends it after Ctrl-C or a failure.
-        jobs : sequence
-            The same list on every rank.
-        size : float
-            The memory that one job takes, in bytes. It limits how many run at once.
+        `task` takes a job, and a function to call often, which ends it after Ctrl-C or a failure.
+        Every rank gives the same `jobs`. `size`, the bytes that one takes, limits how many run at
+        once.
         """
         stop = threading.Event()
         room = int(0.8 * memory.available_bytes() / max(size, 1))

@@ -15,7 +15,6 @@ import numpy as np
 from scipy import stats
 
 from ..core.errors import InputError, InputWarning
-from ..core.moved import old_names
 from ..core.progress import progress
 from ..core.types import Array
 from ..inference.field.checks import fit_faults
@@ -278,6 +277,3 @@ def vary(survey: Pipeline) -> Variations:
             advance()
     tests = of_severity("note", baseline.findings)
     return Variations(rows, left_out, survey.z_eff, tests, found.faulty_parts)
-
-
-__getattr__ = old_names(__name__)

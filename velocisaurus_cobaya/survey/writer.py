@@ -20,19 +20,7 @@ from .team import Team
 
 
 class Writer:
-    """Writes a survey's measurements, run files and mocks, but for those that are there already.
-
-    Parameters
-    ----------
-    survey : Pipeline
-        The survey.
-    folder : Path
-        Where to write.
-    force : bool
-        Whether to replace what the folder holds.
-    team : Team
-        The ranks and threads that share the mocks.
-    """
+    """Writes a survey's measurements, run files and mocks, but for those that are there already."""
 
     def __init__(self, survey: Pipeline, folder: Path, force: bool, team: Team) -> None:
         self._survey, self._described, self._team = survey, survey.description, team

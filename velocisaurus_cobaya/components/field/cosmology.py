@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from ...core import checks, growth
 from ...core.errors import InputError, warn
-from ...core.moved import old_names
 from ...inference.field.cosmology.likelihood import Table
 from ...inference.field.cosmology.shape import LOG_K, Shape, ShapeMatch
 from ..boltzmann import MatterHistory, QuickLinear
@@ -35,18 +34,7 @@ class Cosmology(NamedTuple):
 class CosmologyReader:
     """Reads the growth rate and the linear spectrum from a run's parameters and theory block.
 
-    Parameters
-    ----------
-    options : mapping
-        Those of the likelihood.
-    prefix : str
-        The prefix of its parameters.
-    z : float
-        The survey's effective redshift.
-    template : tuple of ndarray
-        The k and P of ``linear_power``.
-    sigma8 : float
-        The template's.
+    `template` is the k and P of the likelihood's ``linear_power``, and `sigma8` is its amplitude.
     """
 
     def __init__(
@@ -162,6 +150,3 @@ class CosmologyReader:
 def _scaled(linear: QuickLinear, provider: Any, h: float, scale: float) -> Table:
     k, p = linear.spectrum(provider, h)
     return k, scale**2 * p
-
-
-__getattr__ = old_names(__name__)

@@ -72,19 +72,7 @@ def _calibration_map(fit: FieldFit, saved: SavedCalibration) -> CalibrationMap:
 def save_calibration(calibration: Calibration, likelihood: Any, path: str | os.PathLike) -> None:
     """Write the file that the option ``calibration`` of `FieldLikelihood` names.
 
-    Parameters
-    ----------
-    calibration : Calibration
-        What `calibrate` found.
-    likelihood : FieldLikelihood
-        The likelihood that it was found for.
-    path : path-like
-        The file. If it exists, it is replaced only if it is an earlier calibration.
-
-    Raises
-    ------
-    InputError
-        If there is no confidence belt, or it does not give both ends of the 68% interval.
+    It needs a belt that gives both ends of the 68% interval, and replaces only a calibration.
     """
     if calibration.method != "field":
         raise InputError(

@@ -47,12 +47,7 @@ def _calibrated(likelihood: FieldLikelihood, log_prior: Callable[[Array], Array]
 def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
     """Set up one field-level likelihood of a run, with no theory block and no sampler.
 
-    Parameters
-    ----------
-    info : mapping
-        The content of a Cobaya run file.
-    name : str, optional
-        The likelihood's key in it, which is needed if it has several fields.
+    `name` is the likelihood's key in the run file `info`, which is needed if it has several fields.
     """
     kind, options = _chosen(info, name)
     block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}

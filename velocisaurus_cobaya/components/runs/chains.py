@@ -25,30 +25,14 @@ FEWEST_ROWS = 30  # for a posterior to be worth drawing
 
 @dataclass(frozen=True)
 class Chain:
-    """The samples of one run, and its record.
+    """The samples of one run, and its record."""
 
-    Attributes
-    ----------
-    root : Path
-        The run's ``output``.
-    label : str
-        Its name in tables and legends.
-    info : dict
-        The run's record, ``ROOT.updated.yaml``.
-    columns : dict of arrays
-        Each column of the chain, after the burn-in.
-    best : dict
-        The row of highest posterior, or the minimizer's result if there is one.
-    r_minus_1 : float or None
-        The Gelman–Rubin statistic R − 1, as the sampler last computed it.
-    """
-
-    root: Path
-    label: str
-    info: dict[str, Any]
-    columns: dict[str, Array]
-    best: dict[str, float]
-    r_minus_1: float | None
+    root: Path  # the run's `output`
+    label: str  # its name in tables and legends
+    info: dict[str, Any]  # the run's record, ROOT.updated.yaml
+    columns: dict[str, Array]  # after the burn-in
+    best: dict[str, float]  # the row of highest posterior, or any minimizer's result
+    r_minus_1: float | None  # the Gelman–Rubin R − 1, as the sampler last computed it
 
     @property
     def weights(self) -> Array:
@@ -125,18 +109,8 @@ def _is_its_minimum(record: Path, info: dict[str, Any]) -> bool:
 def load_chain(root: str, burn_in: float = 0.3, label: str | None = None) -> Chain:
     """Read what a run of Cobaya has written so far.
 
-    Parameters
-    ----------
-    root : str
-        The run's ``output``, or the name of one of its files.
-    burn_in : float
-        The fraction that is dropped from the start of each Markov chain.
-    label : str, optional
-        Its name in tables and legends. By default, the last part of `root`.
-
-    Returns
-    -------
-    Chain
+    `root` is the run's ``output``, or one of its files, and by default its `label` in tables and
+    legends. The share `burn_in` is dropped from the start of each Markov chain.
     """
     if not Path(f"{root}.updated.yaml").exists():
         root = re.sub(_ENDINGS, "", root)

@@ -96,12 +96,8 @@ def boltzmann_code(
 ) -> tuple[set[str], set[str], Path]:
     """Ask Cobaya's wrapper of CAMB or CLASS about the code, outside any model.
 
-    Returns
-    -------
-    takes, derives : set of str
-        The input parameters that the wrapper claims, and the derived ones that it offers.
-    module : Path
-        The file of the code's own Python module.
+    It returns the inputs that the wrapper claims, the derived parameters that it offers, and the
+    file of the code's own module.
     """
     kind = get_component_class(name, "theory")
     code = kind(deepcopy(dict(options)), name=name, packages_path=packages_path)

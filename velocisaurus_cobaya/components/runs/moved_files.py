@@ -57,14 +57,7 @@ def _guesses(recorded: Mapping[str, Any], root: Path) -> Iterator[Mapping[str, A
 def as_it_is_now(found: Any, recorded: Mapping[str, Any], root: Path) -> Mapping[str, Any]:
     """A likelihood's recorded options, with its files' names as they are today.
 
-    Parameters
-    ----------
-    found : type
-        The likelihood's class.
-    recorded : mapping
-        Its options in the chain's record.
-    root : Path
-        The chain's absolute prefix, around which the files are looked for.
+    `found` is its class. The files are looked for around `root`, the chain's absolute prefix.
     """
     if options := next(filter(found.matches, _guesses(recorded, root)), None):
         return options

@@ -24,18 +24,10 @@ def _arguments(info: Mapping[str, Any]) -> set[str]:
 def recomputed(names: Iterable[str]) -> dict[str, Any]:
     """Have `post` recompute a chain's columns, from a likelihood that it is adding.
 
-    Call this from ``get_modified_defaults``. Outside `post` it does nothing.
-
-    Parameters
-    ----------
-    names : iterable of str
-        All that the likelihood can derive. Columns that another component still derives are kept.
-
-    Returns
-    -------
-    dict
-        The chain's entries for those parameters and for its functions of them. They must be added
-        to the likelihood's default ``params``.
+    Call it from ``get_modified_defaults``, with the `names` of all that the likelihood can derive,
+    and add the result to the default ``params``: it is the chain's entries for those and for its
+    functions of them. Columns that another component derives are kept. Outside `post` it does
+    nothing.
     """
     if (run := context.post_processing()) is None:
         return {}

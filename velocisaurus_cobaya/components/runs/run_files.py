@@ -93,22 +93,12 @@ def given_inputs(info: Mapping[str, Any]) -> dict[str, Options]:
 
 
 class Setting(NamedTuple):
-    """What a run does with one parameter.
+    """What a run does with one parameter."""
 
-    Attributes
-    ----------
-    value : float or None
-        The value at which it is fixed.
-    log_prior : callable or None
-        If it is sampled, the logarithm of its prior, with those of the ``prior`` block that take
-        it alone.
-    unfollowed : list of str
-        The formulas and the priors that tie it to other sampled parameters.
-    """
-
-    value: float | None
+    value: float | None  # at which it is fixed
+    # If it is sampled: its own prior, with those of the `prior` block that take it alone.
     log_prior: Callable[[Array], Array] | None
-    unfollowed: list[str]
+    unfollowed: list[str]  # the formulas and priors that tie it to other sampled parameters
 
 
 def setting_of(info: Mapping[str, Any], name: str, default: Options) -> Setting:

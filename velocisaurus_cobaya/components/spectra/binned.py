@@ -246,13 +246,7 @@ class BinnedLikelihood(SampleLikelihood):
         return partial(Covariance.mock_correction, n_parameters=constrained)
 
     def point(self, params: Mapping[str, float]) -> Point:
-        """Solve for the linear parameters, in the cosmology that the theory last computed.
-
-        Parameters
-        ----------
-        params : mapping of str to float
-            The values of this likelihood's input parameters, with their prefix.
-        """
+        """Solve for the linear parameters, in the cosmology that the theory last computed."""
         cosmology = self._multipoles(self.redshift).cosmology
         model = cosmology.model
         if self._template:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import warn
-from ...core.moved import old_names
 from ...core.types import Array
 from ...io.tables.writer import write_arrays
 from ...models.emulator import Emulator
@@ -56,6 +55,3 @@ def save(path: Path, fit: TrainedEmulator) -> None:
         write_arrays(path, arrays | ({} if fit.bounds is None else {"bounds": fit.bounds}))
     except OSError as failure:
         warn(f"cache: cannot write '{path}' ({failure.strerror}). Each run will fit anew.")
-
-
-__getattr__ = old_names(__name__)

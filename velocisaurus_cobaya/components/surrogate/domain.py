@@ -10,7 +10,6 @@ import numpy as np
 from scipy.stats import qmc
 
 from ...core.errors import InputError
-from ...core.moved import old_names
 from ...core.types import Array
 from ..runs import internals
 from ..runs.reporting import quiet
@@ -139,6 +138,3 @@ class PriorRegion:
             for name, own, whole in each
             if np.ptp(own) < (1 - 1e-9) * np.ptp(whole)
         )
-
-
-__getattr__ = old_names(__name__)

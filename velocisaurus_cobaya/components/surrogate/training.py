@@ -191,27 +191,8 @@ def fit_for(
 ) -> tuple[Emulator, Region]:
     """Read the fit of a Boltzmann code from the cache, or make it and store it there.
 
-    Parameters
-    ----------
-    code : Code
-        The code, with all that is asked of it.
-    domain : PriorRegion
-        The values that the priors allow its inputs.
-    key : object
-        The code's settings and fixed inputs, as plain data.
-    digest : str
-        A checksum of the code's files.
-    cache : Path
-        The folder of stored fits.
-    log : logging.Logger
-        Where to report the progress and the worst error.
-
-    Returns
-    -------
-    emulator : Emulator
-        The fit, as a function of ``code.axes``.
-    region : Region
-        The points at which it may be used.
+    `key` is the code's settings and fixed inputs as plain data, and `digest` a checksum of its
+    files. It returns the fit, as a function of ``code.axes``, and the points at which it holds.
     """
     table = _reached(code, domain)
     whole, other, *earlier = (cache / n for n in _names(code, domain, key, digest, table))
@@ -233,10 +214,3 @@ def fit_for(
                 f" {code.name}, which is right but slow. Centre `ref` on the posterior."
             )
     return fit.emulator, Region(fit.emulator, table if held is domain else _reached(code, held))
-
-
-def emulator_for(
-    code: Code, domain: PriorRegion, key: Any, cache: Path, log: logging.Logger
-) -> Emulator:
-    """The emulator alone of `fit_for`, with no checksum of the code's files."""
-    return fit_for(code, domain, key, "", cache, log)[0]

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from ...core.moved import old_names
 from ...core.types import Array
 
 FEWEST_MOCKS = 20
@@ -149,6 +148,3 @@ class ConfidenceBelt:
             " mock_growth, and run"
             " `survey` again."
         )
-
-
-__getattr__ = old_names(__name__)

@@ -7,13 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import stats
 
-from ...core.moved import old_names
 from ...core.types import Array
 from ..findings import Finding
 from . import belt
 from .belt import ConfidenceBelt
-
-__getattr__ = old_names(__name__)
 
 LEVELS = (0.68, 0.95)
 COLUMNS = ("fz", "fz_error", "fz_low", "fz_high", "data_chi2")

@@ -30,17 +30,8 @@ def at_root(profile: ProfileLikelihood, root: float) -> float:
 class CalibrationMap:
     """Call it with a true f for the f at which the uncalibrated likelihood is to be evaluated.
 
-    Parameters
-    ----------
-    profile : ProfileLikelihood
-        The uncalibrated likelihood.
-    ends : sequence of float
-        The belt's five values of f, in rising order. An end of the 95% interval may be NaN.
-
-    Attributes
-    ----------
-    ends : list of float
-        Those that the calibrated likelihood reproduces, with NaN for the others.
+    `ends` are the belt's five values of f, rising, of which the outer two may be NaN. The attribute
+    of that name has those that the calibrated likelihood reproduces, and NaN for others.
     """
 
     def __init__(self, profile: ProfileLikelihood, ends: Sequence[float]) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 from ...core import checks
 from ...core.memo import Memo
-from ...core.moved import old_names
 from ...core.types import Array
 from ..findings import Finding, of_severity
 from .checks import fit_faults, summary, verdict
@@ -135,6 +134,3 @@ class FieldFit(FieldGaussian):
     def conditioned(self, using: str = "all", fz: Growth = None) -> Conditioned:
         """The solution from which `velocities` and `bulk_flow` predict. The last one is kept."""
         return self._conditioned(checks.choice("using", using, USING), checked_growth(fz))
-
-
-__getattr__ = old_names(__name__)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import RangeError
-from ...core.moved import old_names
 from ...core.types import Array
 from .maximum import HIGHEST as HIGHEST
 from .maximum import Differentiable, Maximizer, Node
@@ -196,6 +195,3 @@ class ProfileLikelihood:
         """The values of f below which these shares of the posterior lie, for a flat prior."""
         weights = self.weights()
         return np.interp(levels, np.cumsum(weights) - weights / 2, self.grid)
-
-
-__getattr__ = old_names(__name__)

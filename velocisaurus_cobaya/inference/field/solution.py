@@ -17,25 +17,13 @@ def orthonormal(columns: Array) -> Array:
 
 
 class FieldSolution(NamedTuple):
-    """The likelihood at one value of every parameter, with the factors that gave it.
+    """The likelihood at one value of every parameter, with the factors that gave it."""
 
-    Attributes
-    ----------
-    lnl, chi2 : float
-        ln L and χ², without the priors.
-    z : array of shape (data,)
-        Πy: the data, weighted by their inverse covariance.
-    factor : array of shape (data, data)
-        The lower Cholesky factor of the covariance C.
-    absorbed : array of shape (data, modes)
-        The matrix W for which Π = C⁻¹ − WWᵀ.
-    """
-
-    lnl: float
+    lnl: float  # without the priors
     chi2: float
-    z: Array
-    factor: Array
-    absorbed: Array
+    z: Array  # Πy: the data, weighted by their inverse covariance
+    factor: Array  # the lower Cholesky factor of the covariance C
+    absorbed: Array  # W, (data, modes), for which Π = C⁻¹ − WWᵀ
 
     def projector(self) -> Array:
         """The matrix Π, in single precision. Computing it overwrites `factor`."""

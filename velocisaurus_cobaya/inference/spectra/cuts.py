@@ -10,7 +10,6 @@ import numpy as np
 from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError, warn
-from ...core.moved import old_names
 from ...core.types import Array
 from ...io.inputs.measurements import Measurements
 
@@ -85,14 +84,8 @@ def _per_statistic(option: str, value: Any, names: list[str], domain: Domain) ->
 def select(data: Measurements, k_min: Any, k_max: Any, statistics: Any = None) -> FittedBins:
     """Choose the bins whose mean wavenumber, or separation, lies within the cuts.
 
-    Parameters
-    ----------
-    data : Measurements
-        The table. Bins that are known to have no modes are left out.
-    k_min, k_max : float or mapping of str to float
-        The cuts, for all statistics or for each. A mapping in `k_max` also chooses the statistics.
-    statistics : list of str, optional
-        The only statistics to fit.
+    A cut may be a mapping by statistic, which for `k_max` also chooses the statistics. Bins that
+    are known to have no modes are left out.
     """
     domain = data.domain
     lower, upper = f"{domain.axis}_min", f"{domain.axis}_max"
@@ -138,6 +131,3 @@ def select(data: Measurements, k_min: Any, k_max: Any, statistics: Any = None) -
     if emptied := [name for name in bins if name not in selection.bins]:
         warn(f"{lower} and {upper} leave no bin of {', '.join(emptied)}, which will not be fitted.")
     return selection
-
-
-__getattr__ = old_names(__name__)

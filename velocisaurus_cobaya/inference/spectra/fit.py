@@ -8,7 +8,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...core.memo import Memo
-from ...core.moved import old_names
 from ...core.parameters import EVERY_LINEAR, Monomial, monomial_values
 from ...core.shells import TAPER_MIDDLE
 from ...core.statistics import MU
@@ -161,6 +160,3 @@ class SpectraFit:
     ) -> LinearSolution:
         """Solve for the linear parameters. `values` are those of the ones named as `given`."""
         return self.marginalizer.solve(self.templates(model, alphas, f), values)
-
-
-__getattr__ = old_names(__name__)

@@ -104,20 +104,9 @@ class KSZSolution(NamedTuple):
 class OpticalDepth:
     """Marginalizes a kSZ curve over τ and the counterterms. It stands in for a `Marginalizer`.
 
-    Parameters
-    ----------
-    inner : Marginalizer
-        That of the counterterms, for the rows of `curve_binning`.
-    given : sequence of str
-        The parameters whose values come with each call: those of `inner`, and then perhaps τ.
-    prior : Prior
-        Of τ, if it is not given.
-    units : ndarray, shape (2 × points,)
-        What the templates' rows have been multiplied by.
-    whitening : ndarray, shape (points, points)
-        The inverse of the covariance's Cholesky factor.
-    data : ndarray, shape (points,)
-        The curve in µK.
+    `inner` is that of the counterterms, for the rows of `curve_binning`, which have been multiplied
+    by `units`. Each call has the values of `given`: those of `inner`, and then τ unless it has the
+    `prior`. `data` is in µK, and `whitening` inverts its covariance's Cholesky factor.
     """
 
     def __init__(

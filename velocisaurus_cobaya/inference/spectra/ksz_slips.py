@@ -30,16 +30,7 @@ def check_headings(data: Measurements) -> None:
 class TrialCurve:
     """A fit of a curve's amplitude alone.
 
-    Parameters
-    ----------
-    fit : SpectraFit
-        The fit of the curve.
-    model : Model
-        A model at the sample's redshift.
-    values : mapping of str to float
-        Typical values of ``fz`` and the bias parameters.
-    aH : float
-        In km/s per Mpc/h.
+    `values` are typical ones of ``fz`` and the biases, and `aH` is in km/s per Mpc/h.
     """
 
     def __init__(self, fit: SpectraFit, model: Any, values: Mapping[str, float], aH: float) -> None:

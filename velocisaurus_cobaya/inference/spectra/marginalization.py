@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ...core.moved import old_names
 from ...core.parameters import Monomial
 from ...core.types import Array
 from .priors import Prior
@@ -114,6 +113,3 @@ class Marginalizer:
         noise = rng.standard_normal((len(self.free), size))
         scatter = solve_triangular(solution.factor[:-1, :-1], noise).T
         return self._loc + self._scale * (solution.shift + scatter)
-
-
-__getattr__ = old_names(__name__)

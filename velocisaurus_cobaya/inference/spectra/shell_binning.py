@@ -39,14 +39,8 @@ def in_shells(
 ) -> Binning:
     """The binning that gives the selected correlation functions, each averaged over its shells.
 
-    Parameters
-    ----------
-    low, high : ndarray, shape (bins,)
-        The radii of all the table's shells, in Mpc/h.
-    selection : FittedBins
-        The statistics and the shells that are wanted.
-    box_size : float, optional
-        In Mpc/h. If given, the integral over wavenumbers is a sum over the modes of this box.
+    `low` and `high` are the radii of all the table's shells. With a `box_size`, in Mpc/h as they
+    are, the integral over wavenumbers is a sum over that box's modes.
     """
     modes, pieces = _Modes(box_size) if box_size else None, []
     for name, bins in selection.bins.items():

@@ -64,18 +64,8 @@ def gaussian_in_shells(
 ) -> Covariance:
     """The covariance of the selected correlation functions in one box.
 
-    Parameters
-    ----------
-    fields : Measurements
-        The table that the field spectra came from, which gives their wavenumbers.
-    spectra : mapping of str to ndarray
-        Those spectra with their shot noise, smoothed or not.
-    edges : pair of ndarray, shape (bins,)
-        The inner and outer radii of all shells, in Mpc/h.
-    selection : FittedBins
-        The fitted statistics and shells.
-    box_size : float
-        In Mpc/h.
+    `spectra` are the field spectra with their shot noise, at the wavenumbers of the table `fields`.
+    `edges` are the inner and outer radii of all shells, in Mpc/h as `box_size` is.
     """
     good = np.isfinite(list(spectra.values())).all(axis=0) & (fields.k > 0)
     known, names = fields.k[good], list(selection.bins)

@@ -2,20 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core import checks
 from ...core.errors import InputError
-from ...core.types import Array
+from ...core.types import Array, Table
 from ..tables.columns import find, listing
 from ..tables.origin import origin
 from ..tables.reader import of_objects, read_table
 from ..tables.writer import write_table
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 POSITIONS, VELOCITIES = ("x", "y", "z"), ("vx", "vy", "vz")
 WEIGHTS = ("weight", "weights")
@@ -35,7 +32,7 @@ class Box(NamedTuple):
     notes: Mapping[str, str]
 
 
-def _vector(table: "Table", names: Sequence[str], axes: Sequence[int]) -> tuple[Array, str]:
+def _vector(table: Table, names: Sequence[str], axes: Sequence[int]) -> tuple[Array, str]:
     """These axes of three columns, or of one column of vectors: shape (objects, axes)."""
     usual = POSITIONS + VELOCITIES
     if not origin(table).named and len(table.columns) == len(usual):
@@ -80,16 +77,6 @@ def read_box(
         raise InputError(f"--weights: '{path}' has no column {weights}. {listing(table)}.")
     w = checks.numbers(column.label, column.numbers()) if column else None
     return Box(x, v[:, 0], w, (x_unit, v_unit), origin(table).notes)
-
-
-def read_catalogue(
-    path: Path,
-    axis: int,
-    positions: Sequence[str] = POSITIONS,
-    velocities: Sequence[str] = VELOCITIES,
-) -> tuple[Array, Array]:
-    """Positions (objects, 3) and the velocities along one axis (objects,)."""
-    return read_box(path, axis, positions, velocities, "none")[:2]
 
 
 def write_catalogue(

@@ -119,16 +119,7 @@ def _packed(option: str, path: Path) -> Array | None:
 def read_covariance(option: str, source: Any) -> Array:
     """Read a square matrix.
 
-    Parameters
-    ----------
-    option : str
-        The option that names it, for messages.
-    source : path or array
-        A matrix in any format of a table, or a list of its numbers under its size.
-
-    Returns
-    -------
-    array, shape (rows, rows)
+    The `source` is an array, a table in any format, or a list of the numbers under their size.
     """
     matrix: Array | None
     if not files.is_name(source):

@@ -4,20 +4,17 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import checks
 from ...core.errors import InputError
-from ...core.types import Array
+from ...core.types import Array, Table
 from .. import files
 from ..tables.columns import ColumnView, as_matrix, every, find, listing, only
 from ..tables.origin import origin
 from ..tables.reader import of_objects, read_table
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _PIXELS = ("pixel", "pixels", "ipix", "pix", "hpix", "hpx", "healpix", "hpxpixel", "index")
 _COMPLETENESS = re.compile(r"comp\w*|mask|frac\w*|coverage|weights?|signal|t|temperature|values?")
@@ -40,7 +37,7 @@ def _stated(option: str, key: str, given: Any, header: str | None, allowed: tupl
     return checks.choice(f"{option}: {key}", given or header or allowed[0], allowed)
 
 
-def _value_column(option: str, table: "Table", chosen: Any) -> ColumnView | None:
+def _value_column(option: str, table: Table, chosen: Any) -> ColumnView | None:
     if chosen is not None:
         if column := find(table, str(chosen)):
             return column
@@ -58,7 +55,7 @@ def _value_column(option: str, table: "Table", chosen: Any) -> ColumnView | None
     return next(iter(likely or columns), None)
 
 
-def _whole_sky(option: str, table: "Table", given: Mapping[str, Any]) -> Array:
+def _whole_sky(option: str, table: Table, given: Mapping[str, Any]) -> Array:
     """Every pixel's value, from a full map or from a list of pixels."""
     if not origin(table).named and "column" not in given:  # rows of many pixels
         return as_matrix(table).ravel()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError, warn
 from ...core.moved import OldMember
-from ...core.types import Array
+from ...core.types import Array, Table
 from .. import files
 from ..tables.columns import as_matrix, every
 from ..tables.dialect import normalized
@@ -22,9 +22,6 @@ from ..tables.reader import MATRIX, ambiguous, choose, keyed, read_tables
 from ..tables.writer import write_arrays
 from .edges import read_grid
 from .spectrum_columns import signed
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _MULTIPOLE = re.compile(r"(P|v|P\d\d_|sigma2_|xi|xi_v|xi_sigma2_|psi)\d", re.IGNORECASE)
 _BIN_LABEL = re.compile(r"[\[(]?(\d+\.?\d*)(?:(?:_|to|,)+(\d+\.?\d*))?[\])]?")
@@ -137,7 +134,7 @@ def _counts(labels: Array) -> bool:
     return len(labels) > 2 and np.array_equal(labels, np.arange(len(labels)))
 
 
-def _unlabelled(table: "Table", key: str, domain: Domain) -> tuple[Array, Origin]:
+def _unlabelled(table: Table, key: str, domain: Domain) -> tuple[Array, Origin]:
     """Without the labels that pandas puts above the columns and before the rows."""
     source, (first, *rest) = origin(table), every(table)
     names = [source.headings.get(c.own, c.bare) and c.bare for c in (first, *rest)] * source.named
@@ -168,7 +165,7 @@ def _unlabelled(table: "Table", key: str, domain: Domain) -> tuple[Array, Origin
     return values, source._replace(notes=notes, others=())
 
 
-def _could_be_covariance(table: "Table") -> bool:
+def _could_be_covariance(table: Table) -> bool:
     with suppress(InputError, ValueError):
         if len(values := as_matrix(table)) == values.shape[1]:
             return np.allclose(values, values.T, 1e-4, 0, True) and not np.allclose(
@@ -177,7 +174,7 @@ def _could_be_covariance(table: "Table") -> bool:
     return False
 
 
-def _table(path: Path, source: str, key: Any) -> "Table":
+def _table(path: Path, source: str, key: Any) -> Table:
     """Of a file with several tables, the one that can be a covariance."""
     groups = keyed(read_tables(path, limits=MATRIX), key)
     tables = {name: choose(group) for name, group in groups.items()}

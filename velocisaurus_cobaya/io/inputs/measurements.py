@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError
 from ...core.statistics import COVARIANCE_SPECTRA, FIELD_SPECTRA, field_name, from_fields
-from ...core.types import Array
+from ...core.types import Array, Table
 from .. import files
 from ..stored import survey_folder
 from ..tables.columns import as_matrix, every, only
@@ -27,9 +27,6 @@ from . import spectrum_columns
 from .binned_table import Measurements as Measurements
 from .edges import MAX_BINS
 from .spectrum_columns import BIN_COLUMNS, Choice
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 FORMAT = 1  # of the tables that `write` makes
 
@@ -93,22 +90,9 @@ def read_each(
 ) -> list[Measurements]:
     """Read every measurement that an option names.
 
-    Parameters
-    ----------
-    option : str
-        The option's name, for messages.
-    pattern : str, mapping or list
-        A file, a glob, {file, columns, key}, or a list of these. Entries that hold the same
-        statistics are further measurements. Those that hold others are further columns of the
-        same measurements.
-    folder : Path
-        What the names are relative to.
-    aH : float or None
-        In km/s per Mpc/h, if the files' velocities are in km/s. The result's are in Mpc/h.
-    columns : mapping, optional
-        Which column is which.
-    domain : Domain
-        The kind of measurement.
+    `pattern` is a file, a glob, {file, columns, key}, or a list of these. Entries that hold the
+    same statistics are further measurements, and others are further columns of the same ones. `aH`,
+    in km/s per Mpc/h, says that the files' velocities are in km/s. The result's are in Mpc/h.
     """
     kinds: dict[frozenset[str], dict[tuple[Path, ...], Measurements]] = {}
     for name, choice, key in _entries(option, pattern, columns, domain):
@@ -197,7 +181,7 @@ def _noted_spectra(stated: Origin, source: str) -> Measurements | None:
     return Measurements(source, rows[0], dict(zip(names[1:], rows[1:], strict=True)), (), {})
 
 
-def _table(path: Path, source: str, choice: Choice, domain: Domain, key: Any) -> "Table":
+def _table(path: Path, source: str, choice: Choice, domain: Domain, key: Any) -> Table:
     """Of a file with several tables, any that has the columns, if all of those agree."""
     known = (*spectrum_columns.known_names(domain), *(column for column, _ in choice.values()))
     groups = keyed(read_tables(path, known, _LIMITS), key)

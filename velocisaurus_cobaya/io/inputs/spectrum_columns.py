@@ -1,7 +1,7 @@
 """Which column of a table of measurements is which."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +9,11 @@ from ...core import checks
 from ...core.domains import WAVENUMBERS, Domain
 from ...core.errors import InputError, warn
 from ...core.statistics import FIELD_SPECTRA, PAIRWISE, STATISTICS, VELOCITY_POWER
-from ...core.types import Array
+from ...core.types import Array, Table
 from .. import units
 from ..tables.columns import ColumnView, every, only
 from ..tables.dialect import split_unit
 from ..tables.origin import origin
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 # Our names for what describes a bin, and those of pypower, powspec, nbodykit, pycorr and others.
 _BINS = {
@@ -56,8 +53,6 @@ def known_names(domain: Domain) -> tuple[str, ...]:
     return (*(name for names in _synonyms(domain).values() for name in names), *_centres(domain))
 
 
-KNOWN = known_names(WAVENUMBERS)
-
 Choice = dict[str, tuple[str, float]]  # {our name: (the file's name or number, sign)}
 
 
@@ -75,11 +70,11 @@ def read_choice(option: str, columns: Any, domain: Domain = WAVENUMBERS) -> Choi
     return {name: signed(f"{option}: {name}", value) for name, value in given.items()}
 
 
-def _header(table: "Table") -> str:
+def _header(table: Table) -> str:
     return " ".join(column.bare for column in every(table)) if origin(table).named else ""
 
 
-def _place(table: "Table", source: str, name: str, column: str) -> ColumnView:
+def _place(table: Table, source: str, name: str, column: str) -> ColumnView:
     columns = every(table)
     if column.isdigit() and 0 < int(column) <= len(columns):
         return columns[int(column) - 1]
@@ -112,7 +107,7 @@ def _values(source: str, name: str, column: ColumnView) -> Array:
     return parts[kept]
 
 
-def _unrecognized(table: "Table", source: str, domain: Domain) -> InputError:
+def _unrecognized(table: Table, source: str, domain: Domain) -> InputError:
     header, axis = _header(table) or "(none)", domain.axis
     wanted = f"{' '.join(domain.statistics)}, with s or s_lo and s_hi"
     if axis == "k":
@@ -131,7 +126,7 @@ def _unrecognized(table: "Table", source: str, domain: Domain) -> InputError:
 
 
 def named_columns(
-    table: "Table", source: str, choice: Choice, in_km_s: bool, domain: Domain = WAVENUMBERS
+    table: Table, source: str, choice: Choice, in_km_s: bool, domain: Domain = WAVENUMBERS
 ) -> dict[str, Array]:
     """The columns that we know, in the file's order.
 

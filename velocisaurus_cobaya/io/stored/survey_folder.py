@@ -145,21 +145,8 @@ def was_written_for(run_file: Path, path: Any) -> bool:
 class SurveyFolder:
     """A survey's folder, checked for whether it may be written to.
 
-    Parameters
-    ----------
-    path : Path
-        The folder, which need not exist.
-    checksums : mapping
-        One for each option of the description. A folder that was begun with others is refused.
-    inputs : iterable of Path
-        The user's files, which must never be replaced.
-    force : bool
-        Whether to start again, in place of going on.
-
-    Attributes
-    ----------
-    record : dict
-        The content of record.json: the checksums, the mocks' settings and the files written.
+    One that was begun with other `checksums` of the description's options is refused, unless
+    `force` starts it again. The user's `inputs` are never replaced. `record` is its record.json.
     """
 
     def __init__(

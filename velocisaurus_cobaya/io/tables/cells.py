@@ -4,16 +4,12 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.types import Array
+from ...core.types import Array, Table
 from .dialect import MISSING, PLAIN, Dialect
 from .origin import Origin, table_of
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _DIGITS, _INTEGER = re.compile(r"[-+]?\d+"), re.compile(r"0|[-+]?[1-9]\d*")
 _BLANKS = MISSING | {"nan"}
@@ -66,7 +62,7 @@ def of_rows(
     headings: Sequence[str],
     rows: Sequence[Sequence[str]],
     units: Sequence[str] = (),
-) -> "Table":
+) -> Table:
     """A table of rows of text, each with one cell for every heading."""
     columns = map(typed, zip(*rows, strict=True))
     return table_of(Origin(path, name), zip(headings, columns, strict=False), units)

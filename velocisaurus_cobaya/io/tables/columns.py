@@ -3,18 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError, warn
-from ...core.types import Array
+from ...core.types import Array, Table
 from ..quantities import parse_unit
 from .dialect import Dialect, normalized, split_unit, without_unit
 from .origin import note_text, origin
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _TEXT = np.dtypes.StringDType()
 
@@ -26,7 +23,7 @@ class ColumnView:
     `doubt` is the error that reading it raises, if it may not be the column that was meant.
     """
 
-    table: "Table"
+    table: Table
     own: str
     doubt: str = ""
 
@@ -114,17 +111,17 @@ class ColumnView:
         return np.where(np.isin(self.text().tolist(), ["-", "−"]), "-", text)
 
 
-def every(table: "Table") -> list[ColumnView]:
+def every(table: Table) -> list[ColumnView]:
     """The columns in the file's order, but for a data frame's index."""
     return [ColumnView(table, name) for name in table.colnames if name not in origin(table).index]
 
 
-def _called(table: "Table", bare: str) -> list[ColumnView]:
+def _called(table: Table, bare: str) -> list[ColumnView]:
     each = (ColumnView(table, name) for name in table.colnames)
     return [column for column in each if column.bare == bare]
 
 
-def only(table: "Table", *names: str) -> ColumnView | None:
+def only(table: Table, *names: str) -> ColumnView | None:
     """The one column that has any of these names, in any letter case, or None."""
     wanted = set(map(normalized, names)) if origin(table).named else ()
     each = (ColumnView(table, name) for name in table.colnames)
@@ -149,7 +146,7 @@ def _spelled_as(alike: list[ColumnView], name: str) -> ColumnView:
     return ColumnView(alike[0].table, alike[0].own, doubt)
 
 
-def _check_same_rows(table: "Table", other: "Table") -> None:
+def _check_same_rows(table: Table, other: Table) -> None:
     """Two tables are paired row by row, so a column of names that both have must agree."""
     for ours in every(table) if len(table) == len(other) else ():
         for theirs in (
@@ -164,7 +161,7 @@ def _check_same_rows(table: "Table", other: "Table") -> None:
                 )
 
 
-def find(table: "Table", name: str) -> ColumnView | None:
+def find(table: Table, name: str) -> ColumnView | None:
     """A column by its name, by its number from 1, or as TABLE/COLUMN of a table beside this one.
 
     A name's case matters only if it tells two columns apart. Where it does not, the column that
@@ -183,7 +180,7 @@ def find(table: "Table", name: str) -> ColumnView | None:
     return None
 
 
-def listing(table: "Table") -> str:
+def listing(table: Table) -> str:
     """A sentence, for messages, that says which columns there are."""
     if not origin(table).named:
         return f"It has {len(table.columns)} columns and no header"
@@ -195,12 +192,12 @@ def listing(table: "Table") -> str:
     return f"The columns in its header are {names}{beside}"
 
 
-def as_matrix(table: "Table") -> Array:
+def as_matrix(table: Table) -> Array:
     """All the numbers, with shape (rows, columns). Any text is an error."""
     return np.column_stack([column.numbers() for column in every(table)])
 
 
-def beside(table: "Table", results: Mapping[str, Any]) -> dict[str, Any]:
+def beside(table: Table, results: Mapping[str, Any]) -> dict[str, Any]:
     """A user's columns as they were given, and then the `results`.
 
     One whose name a result has gets the ending ``_input``.

@@ -9,20 +9,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.types import Table
 from .. import files
 from . import cds, hdf5, latex, snana
 from .cells import of_rows
 from .objects import from_arrays, from_object
 from .origin import Origin, notes_of, with_notes
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 # How each format starts, in the order in which they are tried.
 _SIGNS = {
@@ -42,7 +40,7 @@ _CDS_BLANKS = [(mark, "0") for mark in ("", "--", "---", "----")]
 _START, _LONGEST_PREAMBLE = 20_000, 2_000_000  # bytes
 
 
-def _numpy(path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def _numpy(path: Path, source: Any, max_bytes: float) -> list[Table]:
     content = np.load(source, mmap_mode="r" if source is path else None, allow_pickle=False)
     if isinstance(content, np.ndarray):
         return from_object(Origin(path), content)
@@ -89,7 +87,7 @@ def _cards(unit: Any) -> Iterator[tuple[str, Any]]:
                 yield card.keyword, card.value
 
 
-def _fits(path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def _fits(path: Path, source: Any, max_bytes: float) -> list[Table]:
     from astropy.io import fits
     from astropy.table import Table
 
@@ -112,7 +110,7 @@ def _fits(path: Path, source: Any, max_bytes: float) -> list["Table"]:
     return tables
 
 
-def _parquet(path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def _parquet(path: Path, source: Any, max_bytes: float) -> list[Table]:
     import pandas
     from astropy.table import Table
     from pyarrow import parquet
@@ -124,7 +122,7 @@ def _parquet(path: Path, source: Any, max_bytes: float) -> list["Table"]:
     return from_object(Origin(path), pandas.read_parquet(source, dtype_backend="numpy_nullable"))
 
 
-def _rows_as_csv(path: Path, text: str) -> Iterator["Table"]:
+def _rows_as_csv(path: Path, text: str) -> Iterator[Table]:
     """VizieR's XML that describes the columns as a VOTable does, and holds the rows as text."""
     for table in ElementTree.fromstring(text.strip()).iterfind(".//{*}TABLE"):
         if (body := table.find(".//{*}CSV")) is None:
@@ -139,7 +137,7 @@ def _rows_as_csv(path: Path, text: str) -> Iterator["Table"]:
         yield of_rows(path, table.get("name", ""), names, cells, units)
 
 
-def _votable(path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def _votable(path: Path, source: Any, max_bytes: float) -> list[Table]:
     from astropy.io import votable
 
     with files.open_text(path, max_bytes) as text:
@@ -153,7 +151,7 @@ def _votable(path: Path, source: Any, max_bytes: float) -> list["Table"]:
     return tables
 
 
-def _of_lines(kind: str, path: Path, lines: list[str]) -> list["Table"]:
+def _of_lines(kind: str, path: Path, lines: list[str]) -> list[Table]:
     from astropy.table import Table
 
     options = {}
@@ -168,7 +166,7 @@ def _of_lines(kind: str, path: Path, lines: list[str]) -> list["Table"]:
     return from_object(Origin(path), table)
 
 
-def _text(kind: str, path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def _text(kind: str, path: Path, source: Any, max_bytes: float) -> list[Table]:
     with files.open_text(path, max_bytes) as file:
         if kind == "SNANA":
             return snana.read(path, file)
@@ -227,7 +225,7 @@ def kind_of(path: Path, max_bytes: float) -> str | None:
     return next(kinds, "NumPy" if path.suffix.lower() in (".npy", ".npz") else None)
 
 
-def read(path: Path, max_bytes: float) -> list["Table"]:
+def read(path: Path, max_bytes: float) -> list[Table]:
     """Every table in a file, or none if it is plain text."""
     if (kind := kind_of(path, max_bytes)) is None:
         return []
@@ -242,7 +240,7 @@ def read(path: Path, max_bytes: float) -> list["Table"]:
     return tables
 
 
-def read_with_readme(path: Path, max_bytes: float) -> "Table | None":
+def read_with_readme(path: Path, max_bytes: float) -> Table | None:
     """Read a table of fixed widths by the CDS ReadMe beside it. Return None if that omits it."""
     if (description := cds.description_of(path)) is None:
         return None

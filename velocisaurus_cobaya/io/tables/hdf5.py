@@ -2,17 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.types import Table
 from .. import files
 from .objects import from_arrays, from_object
 from .origin import Origin, note_text, notes_of, table_of, with_notes
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _ASTROPY_HDF5 = ".__table_column_meta__"
 _HELD = re.compile(r"errno = (11|35)\b|already open for write|used by another process")
@@ -42,7 +40,7 @@ def _notes(node: Any) -> dict[str, str]:
     )
 
 
-def _frame(source: Origin, group: Any) -> "Table":
+def _frame(source: Origin, group: Any) -> Table:
     """pandas keeps the columns of each type together in a block, apart from their names."""
     if note_text(group.attrs["pandas_type"]) != "frame" or not {"axis0", "axis1"} <= group.keys():
         raise InputError(
@@ -69,7 +67,7 @@ def _frame(source: Origin, group: Any) -> "Table":
     return table_of(source._replace(unread=unread), pairs)
 
 
-def _group(source: Origin, members: dict[str, Any], room: float) -> list["Table"]:
+def _group(source: Origin, members: dict[str, Any], room: float) -> list[Table]:
     """An array that cannot be read is an error only if it is used."""
     from astropy.table import Column
     from astropy.units import Unit
@@ -91,7 +89,7 @@ def _group(source: Origin, members: dict[str, Any], room: float) -> list["Table"
     return from_arrays(source._replace(unread=unread), arrays)
 
 
-def read(path: Path, source: Any, max_bytes: float) -> list["Table"]:
+def read(path: Path, source: Any, max_bytes: float) -> list[Table]:
     """Every table in a file, which `source` is or holds."""
     import h5py
     from astropy.table import Table

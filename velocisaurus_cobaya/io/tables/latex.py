@@ -7,14 +7,11 @@ footnote marks or ``34.5 \pm 0.1``, which is why this reader exists.
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
+from ...core.types import Table
 from .cells import of_rows
 from .dialect import PLAIN
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _KINDS = r"(?:tabular[x*]?|longtable\*?|supertabular|(?:split)?deluxetable\*?|planotable)"
 SIGN = rb"(?=.*\\\\)(.*?\n)?[^%#&\n]*(\\begin\{" + _KINDS.encode() + rb"\}|&[^\n]*\\\\\s*\n)"
@@ -117,7 +114,7 @@ def _heading(above: list[tuple[list[str], bool]], width: int) -> tuple[list[str]
 
 def _table(
     path: Path, name: str, names: list[str], units: list[str], rows: list[list[str]]
-) -> "Table":
+) -> Table:
     """A column whose cells have errors gains one after the last, named NAME_error."""
     names, units = list(names), list(units)
     for i in range(len(names)):
@@ -130,7 +127,7 @@ def _table(
     return of_rows(path, name, names, rows, units)
 
 
-def read(path: Path, text: str) -> list["Table"]:
+def read(path: Path, text: str) -> list[Table]:
     """Read each table of a LaTeX file. Those with the same heading continue one another."""
     tables: dict[tuple[str, ...], tuple[list[str], list[list[str]]]] = {}
     for body in _bodies(re.sub(r"(?<!\\)%.*", "", text)):

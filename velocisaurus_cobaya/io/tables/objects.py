@@ -2,15 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ...core.types import Table
 from .cells import as_text
 from .origin import Origin, amended, distinct, note_text, notes_of, table_of
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 
 def _of_series(series: Any) -> Any:
@@ -34,7 +32,7 @@ def _of_series(series: Any) -> Any:
     return np.ma.array(values, mask=blank) if blank.any() and values.dtype.kind != "M" else values
 
 
-def _of_frame(source: Origin, frame: Any) -> "Table":
+def _of_frame(source: Origin, frame: Any) -> Table:
     columns = [(str(name), _of_series(series)) for name, series in frame.items()]
     index, count = frame.index, len(columns)
     if any(index.names) or not np.array_equal(index, np.arange(len(frame))):
@@ -68,7 +66,7 @@ def _decoded(column: Any) -> Any:
     return column.copy(data=text) if hasattr(column, "info") else text
 
 
-def from_arrays(source: Origin, arrays: Mapping[str, Any]) -> list["Table"]:
+def from_arrays(source: Origin, arrays: Mapping[str, Any]) -> list[Table]:
     """A table for each length that the arrays have. Each has the others, if short, as notes."""
     arrays, places = dict(arrays), {}
     for flags in [name for name in arrays if name.endswith(".mask") and name[:-5] in arrays]:
@@ -90,7 +88,7 @@ def from_arrays(source: Origin, arrays: Mapping[str, Any]) -> list["Table"]:
     return tables
 
 
-def from_object(source: Origin, content: Any) -> list["Table"]:
+def from_object(source: Origin, content: Any) -> list[Table]:
     """The tables in an astropy table, a data frame, a mapping of arrays, or an array."""
     if isinstance(content, np.ndarray):
         if names := content.dtype.names:

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.types import Table
 from .dialect import normalized
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _LONGEST_NOTE = 100_000  # values
 
@@ -34,43 +32,21 @@ class Limits(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Where a table came from. It is kept in the table's `meta`, and `origin` returns it.
-
-    Attributes
-    ----------
-    path, name
-        The file, and the table's name within it.
-    notes, comments
-        The file's keywords or ``key = value`` lines by normalized name, and all its lines of text
-        above the rows.
-    named
-        Whether the columns have names. If not, they are numbered from 1.
-    headings
-        The file's own heading of each column that needed another name to be told apart.
-    faults, unread
-        By a column's name: why it is not one of numbers, and why it could not be read at all.
-    decimal_comma
-        Whether the numbers among its text have one.
-    index
-        The last columns, if they were a data frame's index, and so have no numbers.
-    coordinates
-        Each `SkyCoord` by its name. The table has their components, as NAME.ra and so on.
-    others
-        The tables beside it in its file.
-    """
+    """Where a table came from. It is kept in the table's `meta`, and `origin` returns it."""
 
     path: Path
-    name: str = ""
-    notes: Mapping[str, str] = {}
-    comments: Sequence[str] = ()
-    named: bool = True
-    headings: Mapping[str, str] = {}
-    faults: Mapping[str, str] = {}
-    unread: Mapping[str, str] = {}
-    decimal_comma: bool = False
+    name: str = ""  # the table's, within its file
+    notes: Mapping[str, str] = {}  # its keywords or `key = value` lines, by normalized name
+    comments: Sequence[str] = ()  # all its lines of text above the rows
+    named: bool = True  # whether the columns have names. If not, they are numbered from 1.
+    headings: Mapping[str, str] = {}  # the file's own, of columns that needed another name
+    faults: Mapping[str, str] = {}  # by a column's name, why it is not one of numbers
+    unread: Mapping[str, str] = {}  # and why it could not be read at all
+    decimal_comma: bool = False  # whether the numbers among its text have one
+    # The last columns, if they were a data frame's index, and so have no numbers.
     index: Sequence[str] = ()  # type: ignore[assignment]
-    coordinates: Mapping[str, Any] = {}
-    others: Sequence["Table"] = ()
+    coordinates: Mapping[str, Any] = {}  # each SkyCoord. The table has NAME.ra and so on.
+    others: Sequence[Table] = ()  # the tables beside it in its file
 
     def number(self, *keys: str) -> float | None:
         """The number that starts the first of these notes that has one."""
@@ -84,7 +60,7 @@ class Origin(NamedTuple):
         return re.split(r"[,;]?\s+|;" if re.search(r"[\s;]", text) else ",", text)
 
 
-def origin(table: "Table") -> Origin:
+def origin(table: Table) -> Origin:
     """Where a table that `reader` gave came from."""
     return table.meta["origin"]
 
@@ -96,13 +72,13 @@ def is_read(source: Any) -> bool:
     )
 
 
-def amended(table: "Table", **changes: Any) -> "Table":
+def amended(table: Table, **changes: Any) -> Table:
     """The table, after these changes to its origin."""
     table.meta["origin"] = origin(table)._replace(**changes)
     return table
 
 
-def with_notes(table: "Table", notes: Mapping[str, str]) -> "Table":
+def with_notes(table: Table, notes: Mapping[str, str]) -> Table:
     """The table, with these notes beneath its own."""
     return amended(table, notes={**notes, **origin(table).notes})
 
@@ -120,7 +96,7 @@ def distinct(headings: Iterable[str]) -> dict[str, str]:
 
 def table_of(
     source: Origin, columns: Iterable[tuple[str, Any]], units: Sequence[Any] = ()
-) -> "Table":
+) -> Table:
     """A table of these headings and columns, whose data it shares, with any `units` as text."""
     from astropy.table import Table
     from astropy.units import Unit

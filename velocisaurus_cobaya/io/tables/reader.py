@@ -4,21 +4,19 @@ import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core import memory
 from ...core.errors import InputError
+from ...core.types import Table
 from .. import files
 from . import containers, text
 from .columns import ColumnView, every
 from .dialect import normalized, split_unit
 from .objects import from_object
 from .origin import Limits, Origin, amended, notes_of, origin, table_of
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 TABLE = Limits(rows=200_000, columns=20_000, megabytes=50)
 MATRIX = Limits(rows=10_000, columns=10_000, megabytes=2600)
@@ -29,12 +27,12 @@ def of_objects() -> Limits:
     return Limits(math.inf, 2048, memory.available_bytes() / 2e6)
 
 
-def _count(table: "Table", wanted: Collection[str]) -> int:
+def _count(table: Table, wanted: Collection[str]) -> int:
     own, prefix = {column.bare for column in every(table)}, f"{normalized(origin(table).name)}/"
     return sum(name.removeprefix(prefix) in own for name in wanted if not name.isdigit())
 
 
-def _text(path: Path, wanted: Collection[str], limits: Limits, **how: bool) -> "Table":
+def _text(path: Path, wanted: Collection[str], limits: Limits, **how: bool) -> Table:
     """A ReadMe's description serves where white space or a header alone would not."""
     try:
         table = text.read(path, {name for name in wanted if not name.isdigit()}, limits, **how)
@@ -50,7 +48,7 @@ def _text(path: Path, wanted: Collection[str], limits: Limits, **how: bool) -> "
 
 def read_tables(
     source: Any, wanted: Collection[str] = (), limits: Limits = TABLE, option: str = "", **how: bool
-) -> list["Table"]:
+) -> list[Table]:
     """Every table in a file or in memory. The arguments are those of `read_table`."""
     if files.is_name(source):
         found = containers.read(Path(source), limits.megabytes * 1e6)
@@ -62,13 +60,13 @@ def read_tables(
     raise InputError(f"{option} must be a file name, a table or a mapping of arrays.")
 
 
-def _arrays(table: "Table") -> list[ColumnView]:
+def _arrays(table: Table) -> list[ColumnView]:
     """Its columns that are matrices by themselves."""
     each = ((column, table[column.own]) for column in every(table))
     return [column for column, own in each if own.ndim == 2 and own.info.dtype.kind in "fiubc"]
 
 
-def choose(tables: Sequence["Table"], wanted: Collection[str] = ()) -> "Table":
+def choose(tables: Sequence[Table], wanted: Collection[str] = ()) -> Table:
     """The table that has the most of the `wanted` columns.
 
     Of one group's arrays of several lengths, a matrix comes next, and then the commonest length.
@@ -98,7 +96,7 @@ def choose(tables: Sequence["Table"], wanted: Collection[str] = ()) -> "Table":
     return amended(table, others=others)
 
 
-def in_columns(table: "Table", limits: Limits) -> "Table":
+def in_columns(table: Table, limits: Limits) -> Table:
     """A table that is within its limits. A bare matrix becomes columns, numbered from 1."""
     if origin(table).named or table.columns[0].ndim != 2:
         if limits.rows < math.inf:
@@ -108,7 +106,7 @@ def in_columns(table: "Table", limits: Limits) -> "Table":
     return table_of(origin(table), ((str(i), c) for i, c in enumerate(table.columns[0].data.T, 1)))
 
 
-def keyed(tables: Sequence["Table"], key: Any) -> dict[str, list["Table"]]:
+def keyed(tables: Sequence[Table], key: Any) -> dict[str, list[Table]]:
     """A file's tables by their names: all of them, or only those that the option `key` names."""
     groups: dict[str, list[Table]] = {}
     for table in tables:
@@ -133,7 +131,7 @@ def ambiguous(source: str, keys: Any) -> InputError:
 
 def read_table(
     source: Any, wanted: Collection[str] = (), limits: Limits = TABLE, option: str = "", **how: bool
-) -> "Table":
+) -> Table:
     """Read one table.
 
     Parameters

@@ -7,14 +7,11 @@ counts as the first column, as it does when the file is looked at.
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
+from ...core.types import Table
 from .cells import of_rows
 from .dialect import Dialect
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 SIGN = rb"(?=.*VARNAMES:)(.*?\n)[ \t]*(SN|ROW|GAL|STAR):"
 _KEY = re.compile(r"\s*([A-Za-z_][\w()]*):[\s,]?")
@@ -34,7 +31,7 @@ def _entries(lines: Iterable[str]) -> Iterator[tuple[int, str, list[str]]]:
             yield number, key, Dialect("," if text.count(",") > 1 else None, False).cells(text)
 
 
-def read(path: Path, lines: Iterable[str]) -> list["Table"]:
+def read(path: Path, lines: Iterable[str]) -> list[Table]:
     """Read the one table of such a file. Its names and its rows may run over several lines."""
     headers: list[list[str]] = []
     rows: list[tuple[int, list[str]]] = []

@@ -5,20 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.errors import InputError, warn
-from ...core.types import Array
+from ...core.types import Array, Table
 from .. import files
 from . import dialect as dialects
 from .cells import plain_numbers, typed
 from .dialect import Dialect, normalized, uncommented, without_comment
 from .origin import Limits, Origin, distinct, table_of
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _NOTE = re.compile(r"[#%\s\"]*([A-Za-z_]\w*)\s*[=:]\s*(.*\S)")
 _OWN_CELL = re.compile(r'\W*?"?#"? *[,;\t]')  # a header's first cell, which holds only a #
@@ -71,7 +67,7 @@ def read(
     growing: bool = False,
     identifiers: bool = False,
     every_row: bool = False,
-) -> "Table":
+) -> Table:
     """Read a file. The `known` names, which are normalized, help to find its header.
 
     Parameters

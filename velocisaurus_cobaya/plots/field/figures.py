@@ -33,14 +33,7 @@ def posterior_figure(
 ) -> Figure:
     """Draw the posterior of fσ8 from the profile likelihood, with a flat prior.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        The fit whose profile is drawn.
-    chains : sequence of Draws, optional
-        Samples of fσ8 to draw beside it.
-    truth : float, optional
-        A value of f, not of fσ8, to mark.
+    `chains` are drawn beside it. `truth` is a value of f, and not of fσ8, to mark.
     """
     figure = Figure(figsize=(5.6, 3.9), layout="constrained")
     panel, x, weights = figure.subplots(), fit.sigma8 * fit.profile.grid, fit.profile.weights()
@@ -64,13 +57,7 @@ def posterior_figure(
 def flow_figure(fit: FieldFit, supergalactic: bool = False) -> Figure:
     """Draw a slice through the linear density and the flow that the fit implies.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        The fit, which is taken at the peak of its profile likelihood.
-    supergalactic : bool, optional
-        Whether to draw the supergalactic plane, SGZ = 0. By default the slice is the equatorial
-        coordinate plane that has the most velocity cells near it.
+    It is the `supergalactic` plane, or else the equatorial coordinate plane nearest the most cells.
     """
     velocity, filters = fit.cells.velocity, fit.covariance.filters
     axes = frames.axes_of("supergalactic") if supergalactic else np.eye(3)

@@ -46,14 +46,7 @@ def random_volumes(sample: Population, mean: Array | None = None) -> Array:
 class Lattice:
     """The Gaussian density filters that lie within a sample.
 
-    Parameters
-    ----------
-    sample
-        The sample that gives the density, with its random points.
-    size
-        The side of a velocity cell, in Mpc/h. The filters are 1.2 times as far apart.
-    depth
-        The distance in Mpc/h beyond which the sample is left out. By default none of it is.
+    They are 1.2 times the cells' `size` apart, and end at any `depth`, both in Mpc/h.
     """
 
     def __init__(self, sample: Population, size: float, depth: float | None = None) -> None:

@@ -25,20 +25,9 @@ _NEAREST = 10.0  # Mpc/h: u is linear in the velocity only well beyond the size 
 class Gridder:
     """Sorts the data, and any mock of them, into velocity cells and density filters.
 
-    Parameters
-    ----------
-    samples
-        The survey's samples, by name. ``velocity`` must be among them.
-    size
-        The side of a velocity cell, in Mpc/h. None gives 25, or more for a large survey.
-    most
-        The number of cells and filters beyond which that default is raised.
-
-    Attributes
-    ----------
-    moving, dense
-        The samples that give the velocities and the density. `dense` is None if there is no
-        density, and `no_density` then says why.
+    The cells' `size` is by default 25 Mpc/h, or more if that would exceed `most` cells and filters.
+    `moving` and `dense` are the samples of the velocities and the density. If `dense` is None,
+    `no_density` says why.
     """
 
     def __init__(

@@ -26,24 +26,8 @@ def velocity_cells(
 ) -> Velocities:
     """Average the objects' velocities in cubes, each weighted by its inverse variance.
 
-    Parameters
-    ----------
-    sample
-        The sample of distances, which has the options and the errors' model.
-    points
-        Its objects, or those of a mock of it.
-    size
-        The side of a cube, in Mpc/h.
-    by_part
-        Whether each part of a compilation has cells of its own.
-    **changes
-        Override the sample's options for the zero points and the bulk flow that are marginalized
-        over.
-
-    Returns
-    -------
-    Velocities
-        One entry for each cube that is not empty.
+    The cubes have the side `size` in Mpc/h, and `by_part` gives each part its own. `changes`
+    override the sample's options for the zero points and the bulk flow.
     """
     x, number, parts = points.positions, np.arange(len(points)), len(sample.parts)
     part = np.zeros(len(points), dtype=int) if points.part is None else points.part

@@ -21,17 +21,10 @@ class Orbits(NamedTuple):
     """The motions of galaxies within halos, along the line of sight and in Mpc/h.
 
     They follow from the data's groups, so they stay as they are at every growth rate.
-
-    Attributes
-    ----------
-    shared
-        For each halo, the motion that all its galaxies have.
-    dispersion
-        For each halo, the rms of the motion that each galaxy has on its own.
     """
 
-    shared: Array
-    dispersion: Array
+    shared: Array  # for each halo, the motion that all its galaxies have
+    dispersion: Array  # and the rms of the motion that each galaxy has on its own
 
     @property
     def reach(self) -> float:
@@ -44,27 +37,14 @@ class Orbits(NamedTuple):
 
 
 class Sites(NamedTuple):
-    """Places that each hold a Poisson number of galaxies. Lengths and motions are in Mpc/h.
+    """Places that each hold a Poisson number of galaxies. Lengths and motions are in Mpc/h."""
 
-    Attributes
-    ----------
-    direction, distance
-        Where each is: shapes (sites, 3) and (sites,).
-    volume
-        Its mean number of galaxies, over the sample's number density there.
-    u, sigma_v
-        Its motion along the line of sight, and the rms of its galaxies' random motions. Both are
-        in proportion to the growth rate.
-    orbits
-        The motions of its galaxies within it, if it is a halo.
-    """
-
-    direction: Array
+    direction: Array  # (sites, 3)
     distance: Array
-    volume: Array
-    u: Array
-    sigma_v: float = 0.0
-    orbits: Orbits | None = None
+    volume: Array  # its mean number of galaxies, over the sample's number density there
+    u: Array  # its motion along the line of sight, in proportion to the growth rate
+    sigma_v: float = 0.0  # the rms of its galaxies' random motions, likewise
+    orbits: Orbits | None = None  # the motions of its galaxies within it, if it is a halo
 
 
 def on_particles(view: View, bias: Array | float, sigma_v: float, share: float = 1.0) -> Sites:
@@ -106,16 +86,9 @@ class Halos:
     ) -> list[Sites]:
         """The sites of a part's galaxies: those in no group, and each kind of member.
 
-        Parameters
-        ----------
-        part
-            The shares of its galaxies that are members.
-        bias
-            The linear bias of all its galaxies together, at each particle of the view.
-        sigma_v
-            The rms of the random motions of those in no group, in Mpc/h.
-        nbar
-            At each halo, the number density of the galaxies that set a group's redshift.
+        `bias` is that of all its galaxies at each particle, and `sigma_v` the rms motion, in Mpc/h,
+        of those in no group. `nbar` is, at each halo, the density of those that set a group's
+        redshift.
         """
         members = part.own + part.grouped
         rest = np.maximum((bias - members * self._mean_bias) / (1 - members), _LOWEST_BIAS)

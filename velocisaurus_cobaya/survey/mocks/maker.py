@@ -54,16 +54,8 @@ class MockMaker:
     """Makes mock catalogues of a survey's samples from N-body boxes.
 
     Its galaxies are in no groups, have one bias at all distances, and have exactly the quoted
-    errors. `resembling` gives a maker whose galaxies have the data's own traits.
-
-    Parameters
-    ----------
-    instrument
-        The samples, and the estimator of the spectra to which the mocks are tuned.
-    universe
-        The N-body boxes.
-    seed
-        With a mock's number, it decides everything that is random in that mock.
+    errors. `resembling` gives a maker whose galaxies have the data's own traits. The `seed` and a
+    mock's number decide all that is random in it.
     """
 
     def __init__(self, instrument: Instrument, universe: Universe, seed: int) -> None:
@@ -79,15 +71,7 @@ class MockMaker:
     ) -> "MockMaker":
         """A maker whose mocks have the data's groups, its noise and its rise of bias with distance.
 
-        Parameters
-        ----------
-        traits
-            Those of each sample, by its name.
-        halos
-            The fiducial cosmology's halos, which hold the groups.
-        sky
-            For each part of the velocity sample, the rms in per cent of a random pattern on the
-            sky in its distances. By default there is none.
+        `sky` is the rms, in per cent, of a random pattern in the distances of each part.
         """
         maker = copy.copy(self)
         grouped = any(part.own or part.grouped for one in traits.values() for part in one.parts)
@@ -211,21 +195,8 @@ class MockMaker:
     ) -> Iterator[dict[float, Catalogues]]:
         """Make some mocks, each at several growth rates.
 
-        Parameters
-        ----------
-        numbers
-            The mocks' numbers. They must lie in one box, which holds ``len(universe)`` mocks.
-        tracers
-            The bias and the random motions of each sample, by its name.
-        advance
-            Called after each step of the N-body run.
-        factors
-            The factors on the fiducial growth rate.
-
-        Yields
-        ------
-        dict
-            For one mock after another, its samples' galaxies at each factor.
+        The `numbers` must lie in one box, which holds ``len(universe)`` mocks. Each mock in turn
+        gives its samples' galaxies by each of the `factors` on the fiducial growth rate.
         """
         box, places = numbers[0] // len(self.universe), [n % len(self.universe) for n in numbers]
         views = self.universe.views([self._seed, 10, box], places, advance)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...core.moved import old_names
 from ...core.types import Array
 from .. import sky
 from ..points import Points
@@ -76,6 +75,3 @@ class SelectionFunction:
         ]
         kept = rng.random(len(rows)) * self._boost * near.mean(axis=1) < self._typical
         return rows[kept], near[kept, rng.integers(near.shape[1], size=kept.sum())]
-
-
-__getattr__ = old_names(__name__)

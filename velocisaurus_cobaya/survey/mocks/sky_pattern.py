@@ -43,12 +43,7 @@ class SkyPattern:
 def pattern_sizes(given: Any, parts: Sequence[str]) -> list[float]:
     """The rms of each part's pattern in per cent, from the description's ``mock_sky``.
 
-    Parameters
-    ----------
-    given
-        None, one number for all the parts, or a mapping from some parts' names to numbers.
-    parts
-        The names of the velocity sample's parts. A sample with none has the one name "".
+    That is None, one number, or a mapping by part. A sample with no parts has the one part "".
     """
     if not isinstance(given, Mapping):
         return [_size("mock_sky", 0 if given is None else given)] * len(parts)

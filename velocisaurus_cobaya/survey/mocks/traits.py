@@ -10,7 +10,7 @@ from ...boxes.halos import HaloClasses
 from ...core.errors import InputError
 from ...inference.field.likelihood import FieldFit
 from ...inference.field.maximum import Maximizer
-from ...inference.field.model.covariance import Signal
+from ...inference.field.model.matrices import Signal
 from ...inference.field.model.noise import CellNoise, scale_name
 from ...io.stored.cells import Cells
 from ..cells.gridder import Gridder
@@ -23,38 +23,20 @@ _TOLERANCE = 0.01  # in its ln L
 
 
 class PartTraits(NamedTuple):
-    """The groups and the noise of one survey in a sample.
+    """The groups and the noise of one survey in a sample."""
 
-    Attributes
-    ----------
-    own, grouped
-        The shares of its galaxies that are members of groups, and have their own redshifts or
-        their group's.
-    variance_scale
-        The true variance of its distances' errors over the quoted one.
-    """
-
-    own: float = 0.0
-    grouped: float = 0.0
-    variance_scale: float = 1.0
+    own: float = 0.0  # the share of its galaxies that are in groups, and have their own redshifts
+    grouped: float = 0.0  # and that have their group's
+    variance_scale: float = 1.0  # the true variance of its distances' errors over the quoted one
 
 
 class Traits(NamedTuple):
-    """What the mocks of one sample copy from it.
-
-    Attributes
-    ----------
-    parts
-        One entry for each of its parts.
-    bias_slope
-        The rise of the linear bias from the observer to the far end of ``z_range``.
-    motions
-        The variance of the random motions, in (Mpc/h)², that the field-level likelihood finds and
-        the groups do not explain. The tuning starts from it.
-    """
+    """What the mocks of one sample copy from it."""
 
     parts: tuple[PartTraits, ...]
-    bias_slope: float
+    bias_slope: float  # the linear bias's rise from the observer to the end of z_range
+    # The variance, in (Mpc/h)², of the random motions that the field's fit finds and the groups do
+    # not explain. The tuning starts from it.
     motions: float
 
     def lines(self, sample: Population) -> Iterator[str]:
@@ -107,17 +89,7 @@ def measure_traits(
 ) -> dict[str, Traits]:
     """Measure each sample's groups, its noise, and the rise of its bias with distance.
 
-    Parameters
-    ----------
-    samples
-        The survey's samples, by name.
-    halos, signal, z
-        The fiducial cosmology's halos, its `BlobCovariance`, and the effective redshift.
-
-    Returns
-    -------
-    dict
-        The `Traits` of each sample. They are rounded, so that machines agree on them.
+    The results are rounded, so that machines agree on them.
     """
     best, dense = _fitted(samples, signal, z)
     found = {}

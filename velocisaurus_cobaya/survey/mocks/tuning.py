@@ -19,18 +19,10 @@ _SMOOTHED_K = 0.08  # below which a selection from the objects takes out their c
 
 
 class Tracer(NamedTuple):
-    """The two numbers of a mock sample that are tuned to the data's spectra.
+    """The two numbers of a mock sample that are tuned to the data's spectra."""
 
-    Attributes
-    ----------
-    bias
-        The linear bias. Where it rises with distance, this is its value at half the depth.
-    sigma_v
-        The rms, in Mpc/h, of the random motions of the galaxies that are in no group.
-    """
-
-    bias: float = 1.2
-    sigma_v: float = 2.0
+    bias: float = 1.2  # linear. Where it rises with distance, this is its value at half the depth.
+    sigma_v: float = 2.0  # the rms, in Mpc/h, of the random motions of the galaxies in no group
 
 
 def untuned(traits: Traits | None) -> Tracer:
@@ -46,14 +38,8 @@ def tuned(
 ) -> Tracer:
     """Find the tracer whose mocks have a mean P0 and P2 nearest to the sample's own.
 
-    Parameters
-    ----------
-    instrument
-        The estimator of the spectra.
-    sample, traits
-        The sample, and what else its mocks copy from it. The first recipe has no traits.
-    trials
-        Makes a few mocks of a sample with a given tracer, from the same seeds each time.
+    `trials` makes a few mocks with a given tracer, from the same seeds each time. The first recipe
+    has no `traits`.
     """
     own = instrument.fields.get(0)
     fields = {0: own if own and own.sample is sample else Density(sample)}

@@ -21,36 +21,19 @@ _MARGIN = 25.0  # Mpc/h: how far outside a survey objects can be, and still move
 
 
 class View(NamedTuple):
-    """The N-body particles around one observer.
+    """The N-body particles around one observer."""
 
-    Attributes
-    ----------
-    direction, distance
-        Their equatorial unit vectors, of shape (particles, 3), and true distances in Mpc/h.
-    u
-        Their velocities along the line of sight, over aH, in Mpc/h.
-    delta, variance
-        The smoothed linear density δ_R where each started, and its variance in the box.
-    """
-
-    direction: Array
-    distance: Array
-    u: Array
-    delta: Array
-    variance: float
+    direction: Array  # equatorial unit vectors, (particles, 3)
+    distance: Array  # the true one, in Mpc/h
+    u: Array  # along the line of sight, over aH, in Mpc/h
+    delta: Array  # the smoothed linear density δ_R where each started
+    variance: float  # of δ_R in the box
 
 
 class Universe:
     """N-body boxes of a size that suits one survey. Its length is the surveys in one box.
 
-    Parameters
-    ----------
-    linear, background, z
-        The linear spectrum at the redshift `z`, and the expansion history.
-    low, high
-        The opposite corners of the cuboid that holds the survey, in Mpc/h from the observer.
-    depth
-        The survey's greatest distance, in Mpc/h.
+    The survey lies between the corners `low` and `high`, and within `depth`, in Mpc/h from us.
     """
 
     def __init__(

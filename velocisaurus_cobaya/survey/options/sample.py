@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core import checks
 from ...core.errors import InputError
-from ...core.moved import once_positional
+from ...core.moved import OldMember, once_positional
 from ...inference.field.model.parameters import scale_name
 from ...io import files
 from ...io.inputs.spectrum_columns import Choice, signed
@@ -236,10 +236,7 @@ class SampleOptions(Reading, Selecting, Calibrating, Planning):
         """The name or number, and the sign, of each role's column."""
         return self.layout.columns
 
-    @property
-    def random_columns(self) -> Choice | None:
-        """The same for the randoms, or None if they have the catalogue's layout."""
-        return self.random_layout.columns if self.random_layout else None
+    random_columns = OldMember("SampleOptions.random_columns")
 
     @property
     def each(self) -> "list[SampleOptions]":
@@ -283,18 +280,8 @@ class SampleOptions(Reading, Selecting, Calibrating, Planning):
     ) -> "SampleOptions":
         """Check a sample's options, and fill in the defaults.
 
-        Parameters
-        ----------
-        name : str
-            "velocity" or "density", or for a part its place in the description.
-        given : mapping
-            The options as the user wrote them.
-        folder : pathlib.Path
-            Where the names of files start from.
-        part : str
-            Its own name, if it is a part.
-        inherited : frozenset of str
-            The roles whose columns were named for another file than its own.
+        Names of files start from `folder`. A part has its own name as `part`, and `inherited` are
+        the roles whose columns were named for another file than its own.
         """
         options, kind = filled(name, given), name.partition(":")[0]
         for option in _OF_DISTANCES if kind == "density" else ():

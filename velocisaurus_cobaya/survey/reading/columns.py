@@ -1,12 +1,12 @@
 """Which column of a catalogue has which role, and its values in our units."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.types import Array
+from ...core.types import Array, Table
 from ...io import quantities, units
 from ...io.tables import columns as tables
 from ...io.tables.columns import ColumnView
@@ -16,9 +16,6 @@ from ..indicators import of_role
 from ..options import where
 from ..options.layout import ANGLES, NAMED_ROLES, ROLES, UNITS, Layout
 from . import angles
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _ANGLES = sum(ANGLES, ())
 # VizieR's names, which serve where no column is named as the role.
@@ -41,7 +38,7 @@ _USUAL = {
 _USUAL_FIELDS = {"ra": ["rah", "ram", "ras"], "dec": ["de_", "ded", "dem", "des"]}
 
 
-def open_table(option: str, source: Any, *layouts: Layout, **how: bool) -> "Table":
+def open_table(option: str, source: Any, *layouts: Layout, **how: bool) -> Table:
     """Open a file or a table, whose header is found by the names in these `layouts`."""
     named = [name for layout in layouts for name, _ in layout.columns.values()]
     named += [name for layout in layouts for names in layout.fields.values() for name in names]
@@ -73,27 +70,13 @@ def unit_factor(role: str, unit: Any, h: float, source: str) -> float:
 class Columns:
     """The columns of one table, by their roles.
 
-    Parameters
-    ----------
-    source : str
-        Names the table in messages.
-    table : astropy.table.Table
-        The table.
-    layout : Layout
-        What the options `columns` and `units` say.
-    optional : frozenset of str
-        The roles that were named for another table, and that this one may have by other names.
-    h : float
-        The Hubble constant over 100 km/s/Mpc, which turns Mpc/h into Mpc.
-
-    Attributes
-    ----------
-    taken, used : dict
-        The column of each role that was read, and a phrase about it for the log.
+    `source` names it in messages. The `optional` roles were named for another table, and may have
+    other names here. `h` turns Mpc/h into Mpc. For each role that was read, `taken` has its column,
+    and `used` a phrase for the log.
     """
 
     def __init__(
-        self, source: str, table: "Table", layout: Layout, optional: frozenset[str], h: float
+        self, source: str, table: Table, layout: Layout, optional: frozenset[str], h: float
     ) -> None:
         self.source, self.table, self.layout = source, table, layout
         self.optional, self._h = optional, h

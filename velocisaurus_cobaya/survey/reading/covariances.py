@@ -73,15 +73,8 @@ def _check_not_added_twice(option: str, diagonal: Array, errors: Array) -> None:
 def _check_against(option: str, diagonal: Array, errors: Array, column: str, named: bool) -> None:
     """Refuse, or warn of, a total covariance that disagrees with a column of errors.
 
-    Parameters
-    ----------
-    option, column : str
-        The option and the column, for messages.
-    diagonal, errors : arrays
-        The variances and the errors of the rows that are used, in one unit.
-    named : bool
-        Whether the column has the role of the error. If it only has a likely name, it may hold
-        terms that the matrix rightly lacks, and only a gross difference counts.
+    A `column` that is not `named` as the error, and only has a likely name, may hold terms that the
+    matrix rightly lacks. Then only a gross difference counts.
     """
     known = np.isfinite(diagonal + errors) & (errors > 0)
     if known.sum() < _FEWEST:

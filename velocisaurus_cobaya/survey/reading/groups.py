@@ -29,24 +29,8 @@ def mean_redshifts(
 ) -> tuple[Array, Array, Array]:
     """Replace each member's redshift by the mean of its group.
 
-    Parameters
-    ----------
-    source : str
-        The column's name, for messages.
-    labels : array of str, shape (rows,)
-        Each row's group. An empty label, "0" and "-1" mean that it has none.
-    members : array of bool, shape (rows,)
-        The rows that may enter a mean.
-    direction : array, shape (rows, 3)
-        Unit vectors.
-    z : array, shape (rows,)
-        Redshifts in the CMB frame.
-
-    Returns
-    -------
-    z, group, size : arrays, shape (rows,)
-        The new redshifts, each row's group as a number (−1 for a row that is alone), and how many
-        redshifts its mean has.
+    Only the rows of `members` enter a mean, and the `labels` "", "0" and "-1" mean no group. It
+    returns the new redshifts, each row's group as a number or −1, and the size of that group.
     """
     rows = np.flatnonzero(members & ~np.isin(labels, ("", "0", "-0", "-1")))
     z, group, size = z.copy(), np.full(len(z), NO_GROUP), np.ones(len(z), dtype=int)
@@ -150,15 +134,8 @@ def _excess_of_twins(points: Points, key: Array) -> int:
 def check_independent(name: str, points: Points, log_distance: Array, relative: Array) -> None:
     """Warn if neighbours have the same distance far more often than rounding makes them.
 
-    Parameters
-    ----------
-    name : str
-        The sample, for messages.
-    points : Points
-        Its objects, with their distances as stated.
-    log_distance, relative : arrays
-        Each object's ln distance and its error. η and velocities that come from one distance
-        differ, but agree in this. It is NaN for a modulus, which needs no such test.
+    η and velocities that come from one distance differ, but agree in `log_distance`, whose error is
+    `relative`. It is NaN for a modulus, which needs no such test.
     """
     if points.stated is None:
         return

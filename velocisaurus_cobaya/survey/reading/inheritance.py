@@ -60,14 +60,7 @@ def _units(columns: Columns, loan: Loan, layout: Layout) -> Iterator[str]:
 def settle(columns: Columns, loan: Loan | None, frame: str) -> Settled:
     """Take out of a table's options what belongs to the columns of the sample's own table.
 
-    Parameters
-    ----------
-    columns : Columns
-        The table, with all that was inherited in its layout.
-    loan : Loan or None
-        What was inherited, if anything.
-    frame : str
-        The frame of the redshifts, inherited or not.
+    `columns` and `frame` have all that was inherited, and `loan` says what that is.
     """
     if loan is None:
         return Settled(columns.layout, frame, [])

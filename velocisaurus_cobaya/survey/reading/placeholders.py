@@ -66,19 +66,10 @@ def in_distances(
 ) -> Array:
     """Return the rows whose distance or error is a placeholder.
 
-    Parameters
-    ----------
-    value, error : arrays
-        The cells as they are written.
-    rows, possible : arrays of bool
-        The rows that are in use, and those whose value is within the indicator's range.
-    scale : float
-        No real value or error is a row of nines as large as this.
-    relative : array, optional
-        Each error in ln distance. One method often gives many objects one error, such as 9% or
-        99 km/s, so a common error is a placeholder only if it is too large to be of use.
-    direction : array, shape (rows, 3), optional
-        As in `too_common`.
+    `value` and `error` are as written, and no real one is a row of nines as large as `scale`.
+    `possible` marks the values within the indicator's range. One method often gives many objects
+    one error, such as 9% or 99 km/s, so a common error is a placeholder only if it is too large in
+    ln distance, which is `relative`, to be of use. `direction` is as in `too_common`.
     """
     useless = np.ones(len(value), dtype=bool) if relative is None else ~(relative < _USELESS)
     nines = [looks_like_one(x) & (np.abs(x) >= 9) for x in (value, error)]

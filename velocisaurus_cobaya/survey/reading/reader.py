@@ -28,27 +28,10 @@ _BLUEST, _REDDEST = -0.005, 9  # a redshift beyond these marks a missing one
 class Reader(Rows):
     """Reads the rows of one table as points.
 
-    Parameters
-    ----------
-    source : path or table
-        The table.
-    options : SampleOptions
-        The sample's options.
-    randoms : bool
-        Whether the table holds the sample's random points.
-    h : float
-        The Hubble constant over 100 km/s/Mpc, for distances in Mpc/h.
-
-    Attributes
-    ----------
-    counts : Counter
-        How many rows were read, and how many were left out for each reason.
-    kept, wanted : arrays of bool
-        The rows that are used, and those that pass `where` and have a distance.
-    frame : str
-        The frame in which the redshifts are read.
-    doubts : list of str
-        Warnings about what a part did not inherit, for the caller to give.
+    The table may hold the sample's `randoms`, and `h` serves distances in Mpc/h. `counts` has the
+    rows that were read, and those left out for each reason. `kept` marks those that are used, and
+    `wanted` those that pass `where` and have a distance. `frame` is that of the redshifts, and
+    `doubts` are warnings, for the caller to give, of what a part did not inherit.
     """
 
     def __init__(

@@ -66,15 +66,7 @@ def _check_indicator(reader: Reader, indicator: Indicator) -> None:
 
 
 def check_names(reader: Reader, indicator: Indicator | None = None) -> None:
-    """Warn of, or refuse, columns whose names contradict the roles that they were read in.
-
-    Parameters
-    ----------
-    reader : Reader
-        One that has read its table.
-    indicator : Indicator, optional
-        The kind of its distances, if they were read.
-    """
+    """Warn of, or refuse, columns whose names contradict the roles that they were read in."""
     taken = reader.columns.taken
     for doubt in reader.doubts:
         warn(doubt)
@@ -94,12 +86,7 @@ def check_names(reader: Reader, indicator: Indicator | None = None) -> None:
 def check_error_size(name: str, indicator: Indicator, relative: Array) -> None:
     """Warn if the distances' errors are unlike any indicator's, which points to their unit.
 
-    Parameters
-    ----------
-    name, indicator
-        The sample, and the kind of its distances.
-    relative : array
-        Each object's error in ln distance.
+    `relative` is each object's error in ln distance.
     """
     typical, (lowest, highest) = float(np.median(relative)), indicator.error_range
     if typical > highest or 0 < typical < lowest:  # a simulation's distances are exact

@@ -36,14 +36,7 @@ class _TargetReader(Reader):
 def read_targets(option: str, source: Any, **reading: Any) -> Targets:
     """Read the positions and redshifts of a table.
 
-    Parameters
-    ----------
-    option : str
-        What messages call the table.
-    source : file name or table
-        Anything that a sample's ``catalogue`` may be.
-    **reading
-        A sample's options ``columns``, ``units`` and ``frame``.
+    `reading` are a sample's options ``columns``, ``units`` and ``frame``.
     """
     options = SampleOptions.of(option, {"catalogue": source, **reading}, Path())
     table = open_table(f"{option}: catalogue", options.catalogue, options.layout, every_row=True)

@@ -174,10 +174,7 @@ def load(
 ) -> Population:
     """Read and check a sample. The arguments are those of `Sample`.
 
-    Returns
-    -------
-    Population
-        A compilation if it has parts, a planned survey if it has no catalogue, or else one survey.
+    It is a compilation if it has parts, and a planned survey if it has no catalogue.
     """
     kind = Compilation if options.parts else Planned if options.catalogue is None else Sample
     sample = kind(options, distances, folder, seed, moving)

@@ -55,18 +55,8 @@ class MeanDensity(NamedTuple):
 class Population(ABC, Generic[Member]):
     """One sample of a survey: its objects, its random points, and their weights.
 
-    Attributes
-    ----------
-    options : SampleOptions
-        Its checked options.
-    name : str
-        "velocity" or "density", or for a part its place in the description.
-    distances : Distances
-        The fiducial distances.
-    span : tuple of float
-        The range of distances that it fills, in Mpc/h.
-    galaxies, randoms : Points
-        Its objects, and unclustered points with the same selection.
+    Its `name` is "velocity" or "density", or for a part its place in the description. `span` is the
+    range of distances that it fills, in Mpc/h.
     """
 
     options: SampleOptions
@@ -169,19 +159,8 @@ class Population(ABC, Generic[Member]):
     def velocity_modes(self, points: Points, **changes: Any) -> tuple[list[Mode], Array]:
         """Return the zero points and any bulk flow that are marginalized over in the velocities.
 
-        Parameters
-        ----------
-        points : Points
-            Where to evaluate them.
-        **changes
-            Options that override those of every part.
-
-        Returns
-        -------
-        modes : list of Mode
-            What each one is.
-        values : array, shape (points, modes)
-            The change in u, in Mpc/h, for a unit amplitude of each.
+        With them comes the change in each u for a unit amplitude, in Mpc/h and with the shape
+        (points, modes). `changes` override the options of every part.
         """
         each = [replace(part.options, **changes) for part in self.parts]
         number = np.zeros(len(points), dtype=int) if points.part is None else points.part

@@ -8,7 +8,6 @@ from numpy.polynomial.legendre import leggauss, legvander
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from ...core.moved import old_names
 from ...core.types import Array
 
 Range = tuple[float, float]
@@ -76,6 +75,3 @@ class RadialDensity:
         """Return `count` random distances, in Mpc/h, that follow s² n̄(s)."""
         s, within = self.cumulative()
         return np.interp(rng.random(count) * within[-1], within, s)
-
-
-__getattr__ = old_names(__name__)

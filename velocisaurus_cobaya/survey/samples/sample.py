@@ -43,20 +43,8 @@ def summary(counts: dict[str, int], kept: int) -> str:
 class Sample(Population["Sample"]):
     """One survey: its catalogue, read and checked, with its selection and its random points.
 
-    Parameters
-    ----------
-    options : SampleOptions
-        Its options.
-    distances : Distances
-        The fiducial distances.
-    folder : pathlib.Path
-        Where the names of files start from.
-    seed : int
-        The survey's seed.
-    moving : bool
-        Whether its distances are needed. `indicator` is then their kind.
-    place : tuple of int
-        For a part of a compilation, its number and how many parts there are.
+    If it is `moving`, its distances are needed, and `indicator` is their kind. A part of a
+    compilation has its number, and how many parts there are, as its `place`.
     """
 
     footprint: Footprint

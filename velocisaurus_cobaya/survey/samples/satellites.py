@@ -33,21 +33,11 @@ _LARGEST_ERROR, _MOST = 0.1, 0.7  # of a share, and of the two together
 
 
 class Members(NamedTuple):
-    """The shares of a sample's galaxies that are members of groups and clusters.
+    """The shares of a sample's galaxies that are members of groups and clusters."""
 
-    Attributes
-    ----------
-    own
-        The share that are members and have their own redshifts, which make fingers of God.
-    grouped
-        The share that are members and have their group's redshift.
-    measured
-        False if the sample is too sparse to show fingers of God, so that a share of 0 says nothing.
-    """
-
-    own: float
-    grouped: float
-    measured: bool
+    own: float  # those with their own redshifts, which make fingers of God
+    grouped: float  # those with their group's redshift
+    measured: bool  # false if the sample is too sparse to show fingers, so that 0 says nothing
 
 
 class _Pairs:
@@ -113,18 +103,8 @@ def _measured(galaxies: Points, halos: HaloClasses) -> Array:
 def group_members(sample: Population, halos: HaloClasses) -> list[Members]:
     """Measure the shares of a sample's galaxies that are in groups.
 
-    Parameters
-    ----------
-    sample
-        One survey, or a compilation of several.
-    halos
-        The halos of the fiducial cosmology, at the sample's redshift.
-
-    Returns
-    -------
-    list of Members
-        One for each part of the sample. A part that is too sparse for a share to be measured to
-        0.1 takes that of the whole sample. A share that is not detected is 0.
+    A part that is too sparse for a share to be measured to 0.1 takes that of the whole sample. A
+    share that is not detected is 0.
     """
     each = [_measured(part.galaxies, halos) for part in sample.parts]
     unknown = [found[:, 1] > _LARGEST_ERROR for found in each]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.moved import old_names
+from ...core.moved import OldMember
 from ...core.types import Array
 from ..points import Points
 from .population import Population
@@ -33,15 +33,9 @@ def _as_points(given: Points | Array) -> Points:
 class Weighting(ABC):
     """How one field of a sample is weighted.
 
-    Attributes
-    ----------
-    mean : array
-        Each random point's share of the weighted mean density W. It is its weight times `alpha`,
-        the ratio of the galaxies' total weight to the randoms'.
-    norm : float
-        The normalization A = ∫ d³x W² of the power spectrum.
-    redshift : float
-        The mean redshift, weighted by W².
+    `mean` is each random point's share of the weighted mean density W: its weight times `alpha`,
+    the ratio of the galaxies' total weight to the randoms'. `norm` is the spectrum's normalization
+    A = ∫ d³x W², and `redshift` the mean one, weighted by W².
     """
 
     def __init__(self, sample: Population, randoms: Points) -> None:
@@ -68,9 +62,7 @@ class Weighting(ABC):
     def weighted(self, galaxies: Points) -> WeightedField:
         """Return a catalogue's field, with the functions τ projected out."""
 
-    def charges(self, galaxies: Points) -> WeightedField:
-        """Another name for `weighted`."""
-        return self.weighted(galaxies)
+    charges = OldMember("Weighting.charges")
 
     def noise(self) -> Array:
         """W N at each random point, where the field's white noise is N."""
@@ -147,6 +139,3 @@ class Momentum(Weighting):
         return WeightedField(
             galaxies, w * (u - tau @ fitted), fitted, w.sum() / self.random_weights.sum()
         )
-
-
-__getattr__ = old_names(__name__)

@@ -21,7 +21,6 @@ from scipy.special import spherical_jn
 from ...boxes import fourier
 from ...core import memory
 from ...core.harmonics import MULTIPOLES, bin_kernel, real_harmonics
-from ...core.moved import old_names
 from ...core.types import Array
 from ..points import Points
 from ..samples.sample_set import extent as extent
@@ -135,6 +134,3 @@ class Estimator:
             power = product.imag if ell % 2 else product.real - (0 if ell else self_pairs[a])
             result[name] = self._kernels[ell] @ (self._to_grid @ power)
         return result
-
-
-__getattr__ = old_names(__name__)

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ...core.harmonics import MULTIPOLES
+from ...core.moved import OldMember
 from ...core.types import Array
 from ..samples.population import Population
 from ..samples.sample_set import Catalogues, SampleSet
 from ..samples.weights import Weighting
 from .estimator import Estimator
-from .signs import check_signs
 from .window import norm
 
 
@@ -44,21 +44,8 @@ class Instrument:
     ) -> dict[str, Array]:
         """Measure multipoles, scaled to the data's mean density so that one window serves all.
 
-        Parameters
-        ----------
-        catalogues : mapping of str to Points
-            The galaxies of each sample.
-        statistics : sequence of str
-            The multipoles, such as "P0" and "P01_1".
-        offset : mapping of str to array, optional
-            The constant to subtract from each.
-        fields : mapping of int to Weighting, optional
-            Other fields than the survey's own.
-
-        Returns
-        -------
-        dict of str to array
-            Each multipole in each bin, with lengths and velocities in Mpc/h.
+        Lengths and velocities are in Mpc/h. Any `offset` is subtracted, and `fields` may take the
+        place of the survey's own.
         """
         fields = fields or self.fields
         weighted = {a: field.weighted(catalogues[field.sample.name]) for a, field in fields.items()}
@@ -71,7 +58,4 @@ class Instrument:
                 values -= ratio[a] * np.asarray(offset[name])
         return spectra
 
-    def check_velocities(self) -> None:
-        """Check the zero points that are fixed, and the sign of the velocities."""
-        self._set.check_zero_points()
-        check_signs(self._set)
+    check_velocities = OldMember("Instrument.check_velocities")

@@ -86,25 +86,8 @@ def fitted_out(
 ) -> FittedOut:
     """Compute the integral constraints of one pair of fields.
 
-    Parameters
-    ----------
-    fields : tuple of int
-        Each field's order: 0 for the density and 1 for the momentum.
-    cells : tuple of Blocks
-        Each field's cubes.
-    ells : sequence of int
-        The multipoles.
-    edges : array
-        The bins' edges, in h/Mpc.
-    reach : float
-        A bound on the survey's separations, in Mpc/h.
-    advance : callable
-        Is told each fraction of the work that is done.
-
-    Returns
-    -------
-    FittedOut
-        Times the spectrum's normalization, and without the estimator's sign (−1)^⌊ℓ/2⌋.
+    They are times the spectrum's normalization, and lack the estimator's sign (−1)^⌊ℓ/2⌋. `reach`
+    bounds the separations in Mpc/h, and `advance` is told each fraction of the work.
     """
     side = max(one.side for one in cells)
     r = np.arange(0, reach + side, side / _STEPS_PER_CELL)

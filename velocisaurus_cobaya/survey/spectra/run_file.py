@@ -76,16 +76,7 @@ def run_file(
 ) -> str:
     """Return the text of fit.yaml.
 
-    Parameters
-    ----------
-    folder : pathlib.Path
-        The survey's folder.
-    z, f : float
-        The effective redshift, and the fiducial growth rate there.
-    statistics : sequence of str
-        The multipoles to fit.
-    tracers, mocks : int
-        How many samples give the fields, and how many mocks there are.
+    `f` is the fiducial growth rate at the effective redshift, and `tracers` counts the samples.
     """
     endings = ("", VELOCITY_SAMPLE)[:tracers]
     note = "In proportion to 1/(1 + f²). A flat one leaves mocks half an error high."

@@ -65,18 +65,7 @@ def make_window(
 ) -> Window:
     """Compute a survey's window.
 
-    Parameters
-    ----------
-    fields : mapping of int to Weighting
-        The density (0) and the momentum (1).
-    statistics : sequence of str
-        The measured multipoles.
-    edges : array
-        The bins' edges, in h/Mpc.
-    reach : float
-        A bound on the survey's separations, in Mpc/h.
-    progress : bool
-        Whether to show a progress bar.
+    `fields` are the density (0) and the momentum (1), and `reach` bounds the separations in Mpc/h.
     """
     memory.require(_BYTES, "The window", "Give it more.")
     step = _K_STEP * min(1, _WIDE / reach)

@@ -74,7 +74,7 @@ class Amplitude(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The outcome of the tests for faults of the distances."""
+    """The outcome of the tests for faults of the distances. `FieldFit.findings` has it in words."""
 
     terms: dict[str, Evidence]  # of each term that can be tested, with the other one kept
     together: Evidence | None  # of all of them; None if there is none to test

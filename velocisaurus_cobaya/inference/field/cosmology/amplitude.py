@@ -31,13 +31,8 @@ class Rescaled(NamedTuple):
 class AmplitudeCorrection:
     """Corrects a fit's profile likelihood for another amplitude of its linear spectrum.
 
-    Attributes
-    ----------
-    names : list of str
-        The free parameters that absorb the amplitude.
-    fixed : list of str
-        Those that `priors` fixes at other values than 0. If there are any, the data measure σ8
-        itself, and this correction does not hold.
+    `names` are the free parameters that absorb the amplitude. `fixed` are those that `priors` fixes
+    at other values than 0: if there are any, the data measure σ8 itself, and this does not hold.
     """
 
     def __init__(self, fit: FieldGaussian) -> None:

@@ -41,18 +41,8 @@ class Evaluation(NamedTuple):
 class CosmologyProfile:
     """The profile likelihood as a function of f and of the linear spectrum.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        The fit with the template.
-    template : tuple of ndarray
-        Its k and P.
-    refit : callable
-        Gives the same fit for another k and P.
-    calibration : CalibrationMap, optional
-        Makes this the calibrated likelihood.
-    tolerance : float, optional
-        The largest rms misfit in ln P for which the table serves, in place of the default.
+    `fit` has the `template`'s k and P, and `refit` gives the same fit for others. `tolerance`
+    replaces the default for the largest rms misfit in ln P at which the table serves.
     """
 
     def __init__(
@@ -112,20 +102,8 @@ class CosmologyProfile:
     ) -> Evaluation:
         """Evaluate the likelihood.
 
-        Parameters
-        ----------
-        f : float
-            The growth rate.
-        shape : Shape
-            The linear spectrum, as a tilted and scaled template.
-        spectrum : callable, optional
-            Gives the spectrum itself, if that is not just the tilted template. It is called only if
-            the tables cannot serve.
-
-        Raises
-        ------
-        RangeError
-            If f is negative, or the amplitude is not positive.
+        `spectrum` gives the spectrum itself, if that is not just the tilted template of `shape`,
+        and is called only if the tables cannot serve.
         """
         slope, amplitude, misfit, _ = shape
         if not (0 <= f < math.inf and 0 < amplitude < math.inf and math.isfinite(slope)):

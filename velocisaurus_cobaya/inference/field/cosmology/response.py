@@ -17,20 +17,8 @@ from ..model.term import Values
 def power_response(fit: FieldGaussian, values: Values, log_k: Array) -> Array:
     """Compute K, the derivative of ln L in ln P.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        The likelihood.
-    values : mapping
-        The values of all its parameters.
-    log_k : ndarray, shape (n,)
-        Evenly spaced ln k, with k in h/Mpc. A change of ln P is taken to be linear between them,
-        and constant beyond.
-
-    Returns
-    -------
-    ndarray, shape (n,)
-        The change of ln L for a unit change of ln P at each.
+    It is given at the evenly spaced `log_k`, with k in h/Mpc. A change of ln P is taken to be
+    linear between them, and constant beyond.
     """
     solution = fit.solve(values)
     z, weights = solution.z.astype(np.float32), solution.projector()

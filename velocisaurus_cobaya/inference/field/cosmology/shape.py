@@ -37,17 +37,7 @@ def tilt_function(k: Array) -> Array:
 def tilted(k: ArrayLike, p: ArrayLike, slope: float) -> Array:
     """Tilt a linear spectrum at fixed σ8.
 
-    Parameters
-    ----------
-    k, p : array_like, shape (n,)
-        The spectrum, in h/Mpc and (Mpc/h)³.
-    slope : float
-        The slope m, which run files call ``shape_slope``. A positive one moves power to high k.
-
-    Returns
-    -------
-    ndarray, shape (n,)
-        The tilted spectrum at the same k. It has the σ8 of the one that was given.
+    The slope m is the run files' ``shape_slope``. A positive one moves power to high k.
     """
     spectrum, k = Spectrum(k, p), np.asarray(k, dtype=float)
     changed = np.asarray(p, dtype=float) * np.exp(slope * tilt_function(k))
@@ -64,13 +54,7 @@ class Shape(NamedTuple):
 
 
 class ShapeMatch:
-    """Fits ``ln(P/P_template) = a + m g`` by least squares, evenly in ln k from 0.01 to 0.2 h/Mpc.
-
-    Parameters
-    ----------
-    k, p : ndarray
-        The template, in h/Mpc and (Mpc/h)³.
-    """
+    """Fits ``ln(P/P_template) = a + m g`` by least squares in ln k, from 0.01 to 0.2 h/Mpc."""
 
     def __init__(self, k: Array, p: Array) -> None:
         grid = np.exp(LOG_K)

@@ -46,23 +46,8 @@ class ShapeTable:
     """Call it with f and m for ln L, followed by the quantities in `columns`.
 
     Slopes from −0.5 to 0.5 are tabulated at once, and others when they are first asked for. No
-    value depends on what was asked before.
-
-    Parameters
-    ----------
-    fit : FieldFit
-        The fit with the template itself.
-    tilt : callable
-        Gives the same fit with the template tilted by a slope, at fixed σ8.
-    columns : sequence of str
-        The names, in `ProfileLikelihood.at`, of the quantities to tabulate beside ln L.
-
-    Attributes
-    ----------
-    drift : float
-        κ, the change in ln f that a unit slope brings.
-    information : float
-        The curvature of −ln L in m at its best f, or 0 if it is negative.
+    value depends on what was asked before. `tilt` gives the `fit` at another slope, at fixed σ8.
+    `drift` is κ, and `information` the curvature of −ln L in m at its best f, if that is positive.
     """
 
     def __init__(
@@ -121,12 +106,7 @@ class ShapeTable:
     def __call__(self, f: float, slope: float, residual: Array | None = None) -> list[float]:
         """Interpolate the table.
 
-        Parameters
-        ----------
-        f, slope : float
-            The growth rate, which must not be negative, and m.
-        residual : ndarray, optional
-            What the tilt leaves out of ln P, at `shape.LOG_K`. It is included to first order.
+        The `residual`, which is what the tilt leaves out of ln P at `LOG_K`, enters to first order.
         """
         position = slope / SLOPE_STEP
         # The four nearest nodes, but none further out than is needed to enclose this slope.

@@ -1,7 +1,7 @@
 """The covariance of the filters and the cells: the sum of its terms, and their parameters."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from ....core import checks
 from ....core.errors import InputError
 from ....core.moved import OldMember
 from ....core.types import Array
-from ....io.stored.cells import Filters, Velocities
 from .blocks import Assembly, Block
 from .linear import GalaxyDensity, LinearFlow
-from .matrices import FieldMatrices, FilterMatrices, Signal
+from .matrices import FieldMatrices
 from .noise import CellNoise
 from .parameters import Parameter, part_name
 from .systematics import SYSTEMATIC_TERMS
@@ -48,16 +47,10 @@ def parameters(
 class FieldCovariance(FieldMatrices):
     """The covariance of the data. It has each of `TERMS` whose parameters are among the values."""
 
-    def __init__(
-        self,
-        cells: Velocities,
-        filters: Filters | None,
-        signal: Signal,
-        shared: FilterMatrices | None = None,
-    ) -> None:
-        super().__init__(cells, filters, signal, shared)
-        terms = (term for term in TERMS if filters or not term.needs_density)
-        self._terms = [(term(self), set(term.names(self.parts))) for term in terms]
+    @cached_property
+    def _terms(self) -> list[tuple[Term, set[str]]]:
+        terms = (term for term in TERMS if self.filters or not term.needs_density)
+        return [(term(self), set(term.names(self.parts))) for term in terms]
 
     def terms(self, values: Values) -> list[Term]:
         """The terms that these values have."""

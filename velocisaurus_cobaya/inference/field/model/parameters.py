@@ -9,26 +9,14 @@ from ....core.priors import Prior, read_prior
 
 
 class Parameter(NamedTuple):
-    """A profiled parameter of the field-level likelihood, and its Gaussian prior.
-
-    Attributes
-    ----------
-    loc, scale
-        The prior's centre and width. A width of 0 fixes the parameter.
-    low, high
-        Its bounds, which keep the covariance positive definite.
-    label
-        Its symbol, in LaTeX.
-    advice
-        What the user should check if the fit takes it far from its prior.
-    """
+    """A profiled parameter of the field-level likelihood, and its Gaussian prior."""
 
     loc: float
-    scale: float
-    low: float
+    scale: float  # the prior's width. 0 fixes the parameter.
+    low: float  # the bounds keep the covariance positive definite
     high: float
-    label: str
-    advice: str
+    label: str  # its symbol, in LaTeX
+    advice: str  # what the user should check if the fit takes it far from its prior
 
     def with_prior(self, option: str, given: Any) -> "Parameter":
         """With what an `option` gives laid over its prior. None leaves it as it is."""

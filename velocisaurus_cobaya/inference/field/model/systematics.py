@@ -25,10 +25,7 @@ _DEGREES = np.arange(1, 17)
 def sky_modes(blobs: Blobs) -> Array:
     """The modes of a pattern of unit variance on the sky, averaged over each blob.
 
-    Returns
-    -------
-    array of shape (blobs, 288)
-        Times its own transpose, it is the pattern's correlation between the blobs.
+    Their shape is (blobs, 288). Times their transpose, they are the pattern's correlation.
     """
     s = np.maximum(np.linalg.norm(blobs.centre, axis=1), 1e-6)
     modes = [y for ell in _DEGREES.tolist() for y in real_harmonics(ell, blobs.centre / s[:, None])]

@@ -21,15 +21,8 @@ Between = Callable[[Blobs, Sequence[Pair], float], Array]
 class Targets:
     """Values of the linear field that are to be predicted from the data.
 
-    Parameters
-    ----------
-    between : callable
-        Takes blobs, pairs of ends and a smoothing, and returns the targets' covariance with those
-        blobs for f = 1, with shape (pairs, targets, blobs).
-    damped : bool
-        Whether they are velocities that are damped as those of the survey's objects are.
-    kind : int
-        `VELOCITY` or `DENSITY`.
+    They are of the `kind` `VELOCITY` or `DENSITY`. Velocities may be `damped`, as those of the
+    survey's objects are.
     """
 
     def __init__(self, between: Between, damped: bool = False, kind: int = VELOCITY) -> None:

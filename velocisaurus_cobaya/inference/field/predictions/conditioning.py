@@ -100,14 +100,7 @@ class _Solved(NamedTuple):
 class Conditioned:
     """A fit of the field at its best parameters, ready to predict velocities.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        It gives the data and the parameters.
-    using : {"all", "density"}
-        With "density" the distances are left out of the data. They still set the parameters.
-    fz : float or callable, optional
-        A fixed growth rate, or the logarithm of a prior on it. By default the prior is flat.
+    `using` "density" leaves the distances out of the data, though they still set the parameters.
     """
 
     def __init__(self, fit: FieldGaussian, using: str = "all", fz: Growth = None) -> None:
@@ -184,14 +177,7 @@ class Conditioned:
     def estimate(self, between: Between, directions: Array, damped: bool) -> Prediction:
         """Condition n target velocities on the data.
 
-        Parameters
-        ----------
-        between : callable
-            As for `Targets`.
-        directions : array of shape (n, 3)
-            The equatorial unit vector along which each velocity is taken.
-        damped : bool
-            Whether the targets are damped as the velocities of the survey's objects are.
+        They are taken along the equatorial unit vectors `directions`. The rest is as for `Targets`.
         """
         targets = Targets(between, damped)
         ends = [self._at(one, targets, directions)[1] for one in self._ends]

@@ -17,21 +17,11 @@ SMOOTHING = 10.0  # Mpc/h
 
 
 class Comparison(NamedTuple):
-    """Measured against predicted velocities, in Mpc/h, with one entry for each velocity cell.
+    """Measured against predicted velocities, in Mpc/h, with one entry for each velocity cell."""
 
-    Attributes
-    ----------
-    predicted : array
-        The velocity that the density alone implies.
-    measured : array
-        The cell's velocity, less the fitted zero points and any free bulk flow.
-    error : array
-        The expected scatter of the measurement about the prediction.
-    """
-
-    predicted: Array
-    measured: Array
-    error: Array
+    predicted: Array  # what the density alone implies
+    measured: Array  # less the fitted zero points and any free bulk flow
+    error: Array  # the expected scatter of the measurement about the prediction
 
 
 def _at_peak(fit: FieldGaussian, using: str) -> Conditioned:
@@ -41,21 +31,8 @@ def _at_peak(fit: FieldGaussian, using: str) -> Conditioned:
 def implied(fit: FieldGaussian, points: Array, axes: Array) -> tuple[Array, Array]:
     """The linear density and the flow given the data, both smoothed over `SMOOTHING`.
 
-    Parameters
-    ----------
-    fit : FieldFit
-        It is taken at the peak of its profile likelihood.
-    points : array of shape (n, 3)
-        Positions in Mpc/h, in equatorial axes.
-    axes : array of shape (m, 3)
-        The unit vectors along which the flow is wanted.
-
-    Returns
-    -------
-    density : array of shape (n,)
-        The linear overdensity of the matter.
-    flow : array of shape (m, n)
-        The velocity in km/s, with any free bulk flow and what the term ``flow`` stands for.
+    The `points`, (n, 3), are in Mpc/h and equatorial axes. The flow along the unit vectors `axes`
+    has the shape (axes, n), is in km/s, and includes any free bulk flow and the term ``flow``.
     """
     given, variance = _at_peak(fit, "all"), np.full(len(points), SMOOTHING**2)
 
