@@ -7,6 +7,7 @@ import sys
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -37,6 +38,9 @@ def test_every_module_and_public_name_still_imports(release):
         path, *names = line.split()
         module = import_module(path)
         assert [name for name in names if not has(module, name)] == [], path
+        exec(f"from {path} import *", starred := {})
+        if "__all__" not in vars(module):
+            assert {name for name in names if "." not in name} <= starred.keys(), path
     with pytest.raises(ImportError):
         from velocisaurus_cobaya.survey.fields import nothing  # noqa: F401
 
@@ -49,6 +53,14 @@ def test_a_samples_options_are_still_taken_in_their_old_order():
 def test_a_setting_made_under_an_old_name_takes_effect(monkeypatch):
     monkeypatch.setattr("velocisaurus_cobaya.survey.sample.FEWEST_RANDOMS", 7)
     assert import_module("velocisaurus_cobaya.survey.samples.sample").FEWEST_RANDOMS == 7
+
+
+def test_a_patch_of_an_old_name_is_undone():
+    home = import_module("velocisaurus_cobaya.inference.field.model.matrices")
+    real = home.require_memory
+    with mock.patch("velocisaurus_cobaya.inference.field.covariance.require_memory") as patched:
+        assert home.require_memory is patched
+    assert home.require_memory is real
 
 
 def test_a_surrogates_chain_resumes_from_its_cache(tmp_path, monkeypatch, caplog):

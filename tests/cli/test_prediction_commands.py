@@ -213,6 +213,15 @@ NARROW = "lambda {0}: stats.norm.logpdf({0}, 0.3, 0.002)"
         ({}, {"params": {"fz": {"value": 0.3}}}),
         ({}, {"params": {"half": {"value": 0.15, "drop": True}, "fz": "lambda half: 2 * half"}}),
         ({}, {"prior": {"cmb": NARROW.format("fz")}}),
+        (
+            {},
+            {
+                "params": {"fz": [0.1, 1]},
+                "prior": {"a": "lambda fz, m=0.3: -1e4 * np.log(fz / m)**2"},
+            },
+        ),
+        ({}, {"prior": {"whole": "lambda fz: 0 if fz < 0.3 else -np.inf"}}),
+        ({}, {"params": {"s": "lambda fz: fz"}, "prior": {"cmb": NARROW.format("s")}}),
         ({"params": {"fz": 0.3}}, {"params": None}),
         ({"prefix": "a_"}, {"params": None, "prior": {"cmb": NARROW.format("a_fz")}}),
     ],
@@ -241,3 +250,13 @@ def test_every_form_of_cobayas_priors_is_followed(run, options, blocks):
 def test_what_cannot_be_followed_is_named(run, options, blocks, status, words):
     edit(Path("out/field.yaml"), options, **blocks)
     assert words in run("bulk-flow", "--radii", "50", status=status)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_another_likelihood_is_named_only_if_it_may_bear_on_the_growth_rate(run, shared):
+    info = yaml.safe_load((path := Path("out/field.yaml")).read_text())
+    info["likelihood"]["far"] = {"class": FIELD, **info["likelihood"][FIELD], "prefix": "far_"}
+    info["params"] |= {"far_fz": "lambda fz: fz"} if shared else {}
+    path.write_text(yaml.safe_dump(info))
+    said = run("bulk-flow", "--radii", "50", "--field", FIELD)
+    assert ("do not follow the likelihood far" in said) == shared

@@ -45,7 +45,7 @@ def folders(tmp_path_factory):
 
 def source(folder, density=True):
     cells = Cells.read(folder / "cells.npz")
-    return overlap.Source(cells.z, folder, cells, density)
+    return overlap.Provenance(cells.z, folder, cells, density)
 
 
 def old(folder):

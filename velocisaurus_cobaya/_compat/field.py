@@ -26,7 +26,17 @@ OF_SYSTEMATICS = {n: p for term in SYSTEMATIC_TERMS.values() for n, p in term.pa
 MEANINGS = {name: term.meaning for name, term in SYSTEMATIC_TERMS.items()}
 FLOW_GROWTH, FLOW_DAMPING = UntracedFlow.RATE, UntracedFlow.DAMPING
 LACKS_ZERO_POINTS = ZeroPointPattern.TOO_OLD
-fit_faults, summary, sky_patterns = own_faults.findings, FieldFit.summary, FieldFit.sky_patterns
+fit_faults = own_faults.findings
+
+
+def summary(fit: FieldFit) -> list[str]:
+    """The result in words."""
+    return fit.summary()
+
+
+def sky_patterns(fit: FieldFit, directions: Array) -> Array:
+    """Each part's pattern given the data, in percent."""
+    return fit.sky_patterns(directions)
 
 
 def faults(fit: FieldFit) -> Iterator[Finding]:

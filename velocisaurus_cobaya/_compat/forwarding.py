@@ -54,6 +54,8 @@ def _home(old: str, name: str) -> tuple[ModuleType, str] | None:
 def attribute(module: str, name: str) -> Any:
     """What a module of an earlier release had under this name."""
     old = module.partition(".")[2]
+    if name == "__all__" and (old in NAMES or old in MODULES):
+        return every_name(module)
     if found := _home(old, name):
         home, spelling = found
         if "SUCCESSOR" in vars(home):
@@ -77,26 +79,39 @@ class _Forwarder(ModuleType):
     """An old module, whose names are read and set where they live now."""
 
     def __getattr__(self, name: str) -> Any:
-        if name == "__all__":
-            return dir(self)
-        if name.startswith("__"):
+        if name.startswith("__") and name != "__all__":
             raise AttributeError(name)
         return attribute(self.__name__, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         own = name.startswith("__") or isinstance(value, ModuleType)
         if found := not own and _home(self.__name__.partition(".")[2], name):
+            vars(self).setdefault("__before__", {}).setdefault(name, getattr(*found))
             setattr(*found, value)
         else:
             super().__setattr__(name, value)
 
+    def __delattr__(self, name: str) -> None:
+        """`mock.patch` ends by deleting what it set, which here puts back what there was."""
+        if name in (before := vars(self).get("__before__", {})):
+            setattr(self, name, before[name])
+            del before[name]
+        else:
+            super().__delattr__(name)
+
     def __dir__(self) -> list[str]:
-        old = self.__name__.partition(".")[2]
-        names: list[str] = []
-        for entry in [MODULES[old], *NAMES.get(old, "").split()]:
-            listed, _, path = entry.rpartition("=")
-            names += listed.split(",") if listed else vars(_module(path))
-        return sorted({name for name in names if not name.startswith("_")})
+        return every_name(self.__name__)
+
+
+def every_name(module: str) -> list[str]:
+    """What ``from module import *`` gives, with the names that it has given away."""
+    old = module.partition(".")[2]
+    names = set(vars(_module(MODULES.get(old, old))))
+    for entry in NAMES.get(old, "").split():
+        listed, _, path = entry.rpartition("=")
+        names.update(listed.split(",") if listed else vars(_module(path)))
+    own = set() if old in MODULES else set(vars(_module(old)))
+    return sorted(n for n in names if not n.startswith("_") and (n in own or _home(old, n)))
 
 
 def forward(module: ModuleType) -> None:

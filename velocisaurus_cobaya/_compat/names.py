@@ -106,7 +106,7 @@ NAMES = {
     "io.spectrum_columns": "KNOWN=_compat.unused",
     "components.surrogate_training": "Fit=components.surrogate.cache:TrainedEmulator"
     " Domain=components.surrogate.domain:PriorRegion"
-    " components.surrogate.training components.surrogate.cache",
+    " emulator_for=_compat.unused components.surrogate.training components.surrogate.cache",
     "core.moved": "forwarding,renamed=_compat.hooks",
     "core.tables": _TABLES,
     "inference.calibration.belt": "Band=inference.calibration.belt:ConfidenceBelt",
@@ -134,6 +134,7 @@ NAMES = {
     "io.containers": f"Sheet,choose,from_object,read_sheets,read_with_readme={_OLD}.sheet"
     " note_text=io.tables.origin open_hdf5=io.tables.hdf5",
     "io.latex": f"read={_OLD}.sheet:read_latex",
+    "io.matrices": f"Matrix={_OLD}.numeric",
     "io.pandas_hdf": f"frames={_OLD}.numeric",
     "io.results": f"write_results={_OLD}.own_columns",
     "io.sheet": "note_text,notes_of=io.tables.origin",

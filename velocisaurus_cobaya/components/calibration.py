@@ -20,8 +20,6 @@ from .runs.internals import prior_of
 from .runs.reporting import quiet
 from .sample_likelihood import SampleLikelihood
 
-_MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
-
 
 def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
     if slow := {"camb", "classy"} & set(info.get("theory") or ()):
@@ -36,7 +34,7 @@ def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
         options.pop("calibration", None)  # which is what this makes
     info = {**info, "likelihood": blocks}
     with quiet():
-        model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
+        model = get_model({key: info[key] for key in run_files.MODEL_BLOCKS if info.get(key)})
     for name, likelihood in model.likelihood.items():
         if not isinstance(likelihood, SampleLikelihood):
             raise InputError(f"calibrate has no mocks for the likelihood {name}. Leave it out.")

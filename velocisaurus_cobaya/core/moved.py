@@ -37,7 +37,8 @@ class WithOldNames(ModuleType):
 
     def __getattr__(self, name: str) -> Any:
         # Python asks a package for each of its modules before it imports that.
-        if name.startswith("_") or PathFinder.find_spec(name, vars(self).get("__path__", [])):
+        private = name.startswith("_") and name != "__all__"
+        if private or PathFinder.find_spec(name, vars(self).get("__path__", [])):
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
         return _compat().attribute(self.__name__, name)
 

@@ -15,6 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from velocisaurus_cobaya import InputError, InputWarning
+from velocisaurus_cobaya.io.inputs import linear_power
+from velocisaurus_cobaya.io.inputs.matrices import read_matrix
 from velocisaurus_cobaya.io.tables.columns import beside, find, listing
 from velocisaurus_cobaya.io.tables.origin import origin
 from velocisaurus_cobaya.io.tables.reader import of_objects, read_table
@@ -120,7 +122,7 @@ def test_snanas_identifiers_and_a_long_preamble(tmp_path):
 
 def test_what_cannot_be_kept_is_said(tmp_path):
     (source := tmp_path / "a.csv").write_text("ra,dec,z,Δm15\n1.5,2.5,0.01,1.1\n", "utf-8")
-    with pytest.warns(InputWarning, match="only ASCII.*Δm15"):
+    with pytest.warns(InputWarning, match="cannot hold all of .Δm15"):
         assert len(Table.read(through(source, tmp_path / "b.fits"))) == 1
     source.write_text("name,ra,dec,z\na,1.5,2.5,0.01\n#3,1.5,2.5,0.01\n# a remark\n")
     with pytest.warns(InputWarning, match="line 3, is taken for a comment") as said:
@@ -202,3 +204,67 @@ def test_cds_dashes_and_older_headings(tmp_path, heading):
     (tmp_path / "ReadMe").write_text("\n".join([*lines, "(End)", ""]))
     (tmp_path / "a.dat").write_text(" 10.5  1.10\n 20.5   ---\n")
     assert read_table(tmp_path / "a.dat", ["ra"])["width"].tolist() == [1.1, None]
+
+
+@pytest.mark.parametrize("source", ["ecsv", "h5", "vot"])
+@pytest.mark.parametrize("ending", ["csv", "npz", "tex", *TYPED])
+def test_awkward_types_are_written_and_keep_their_values(tmp_path, source, ending):
+    blank, table = [False, True, False], Table(PLACES)
+    for name, values in {"flag": [True, False, False], "name": ["a", "b", "c"]}.items():
+        table[name] = MaskedColumn(values, mask=blank)
+    table["byte"] = MaskedColumn([63, 1, 255], mask=blank, dtype="u1")
+    table["short"] = MaskedColumn([-32768, 1, 7], mask=blank, dtype="i2")
+    if source != "vot":
+        table["tiny"], table["large"] = np.int8([-5, 0, 7]), np.uint32([1, 2, 2**32 - 1])
+    options = {"path": "table", "serialize_meta": True} if source == "h5" else {}
+    table.write(path := tmp_path / f"a.{source}", format={"vot": "votable"}.get(source), **options)
+    found = read_table(through(path, tmp_path / f"b.{ending}"), PLACES, identifiers=True)
+    for name in table.colnames[3:]:
+        expected = ["" if cell is None else str(cell) for cell in table[name].tolist()]
+        assert [cell.strip("-") and cell for cell in find(found, name).text().tolist()] == expected
+
+
+def test_lists_durations_and_blank_dates_of_a_frame(tmp_path):
+    frame = pandas.DataFrame(PLACES).set_index("ra", drop=False)
+    frame["lists"] = [[1, 2], [3], [[4], 5]]
+    frame["long"] = pandas.to_timedelta([1, 2, 3], "D")
+    frame["seen"] = pandas.to_datetime(["2021-01-02", None, "2022-05-06"])
+    for ending in ("csv", *TYPED):
+        rows = cells(through(through(frame, tmp_path / f"a.{ending}"), tmp_path / "b.csv"))
+        assert rows[0] == [*frame] and rows[2][3:] == ["3", "172800.0", ""]
+
+
+@pytest.mark.parametrize(
+    "last",
+    [["#1", "5#2", "3"], ["1D5", "2d3", "12E3"], ["6917528997577384321", "12.0", ""]],
+)
+def test_codes_that_look_like_comments_or_numbers(tmp_path, last):
+    rows = [[*PLACES, "code"], *zip(*PLACES.values(), last, strict=True)]
+    (source := tmp_path / "a.csv").write_text("".join(",".join(map(str, r)) + "\n" for r in rows))
+    assert cells(through(source, tmp_path / "b.csv")) == cells(source)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'ra,dec,note\n1.5,2.5,a\n1.5,2.5,"\n1.5,2.5,b\n1.5,2.5,"\n',
+        "name ra dec\nA -- --\nB 1.5 2.5\nC 1.5 2.5\nD 1.5 2.5\n",
+        "ra,dec,z\n1.5,2.5,0.1\n---,---,---\n1.5,2.5,0.1\n1.5,2.5,0.1\n",
+    ],
+)
+def test_no_row_is_swallowed(tmp_path, text):
+    (source := tmp_path / "a.txt").write_text(text)
+    assert len(cells(through(source, tmp_path / "b.csv"))) == 5
+
+
+def test_arrays_of_the_wrong_shape_are_refused(tmp_path):
+    np.savez(tmp_path / "flags.npz", cov=np.eye(4), mask=np.eye(4) > 0)
+    assert read_matrix("covariance", "flags.npz", ["statistics"], tmp_path).values.shape == (4, 4)
+    np.savez(tmp_path / "two.npz", cov=np.eye(4), corr=np.eye(4))
+    np.save(tmp_path / "cube.npy", np.ones((3, 3, 3)))
+    np.save(tmp_path / "none.npy", np.ones((0, 2)))
+    for name in ("two.npz", "cube.npy", "none.npy"):
+        with pytest.raises(InputError, match=r"one matrix of numbers|is empty"):
+            read_matrix("covariance", name, ["statistics"], tmp_path)
+    with pytest.raises(InputError, match="is empty"):
+        linear_power.read("linear_power", tmp_path / "none.npy")

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ...core.domains import WAVENUMBERS
 from ...core.types import Array
 from ...io import files
+from ...io.inputs import matrices
 from ...io.tables import containers, reader
-from ...io.tables.origin import Limits
+from ...io.tables.origin import Limits, Origin
 from .table import Table, from_astropy
 
 SUCCESSOR = "velocisaurus_cobaya.io.tables.reader and writer, which work with astropy tables"
@@ -59,3 +61,11 @@ def write_table(
 
 
 table = property(lambda self: Table(self.origin.path, self.values, None, dict(self.origin.notes)))
+
+
+class Matrix(matrices.Matrix):
+    """A matrix that is made from a `Table`."""
+
+    def __new__(cls, source: str, table: Table, stated: Any, domain: Any = WAVENUMBERS) -> Any:
+        header = Origin(table.path, notes=table.notes)
+        return super().__new__(cls, source, table.values, header, stated, domain)

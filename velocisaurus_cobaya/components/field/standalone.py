@@ -11,6 +11,7 @@ from ...core.types import Array
 from ...inference.field.predictions.conditioning import Growth
 from ..runs import run_files
 from ..runs.reporting import quiet
+from ..sample_likelihood import SampleLikelihood
 from .cosmology import RATIO, SLOPE
 from .likelihood import FieldLikelihood
 
@@ -24,7 +25,7 @@ class Standalone(NamedTuple):
     fz: Growth
 
 
-def _chosen(info: Mapping[str, Any], name: str | None) -> tuple[type[FieldLikelihood], Any]:
+def _chosen(info: Mapping[str, Any], name: str | None) -> tuple[str, Any]:
     if not (fields := run_files.of_class(info, FieldLikelihood)):
         raise InputError(
             "The run file has no velocisaurus_cobaya.FieldLikelihood. Give the field.yaml that"
@@ -32,7 +33,7 @@ def _chosen(info: Mapping[str, Any], name: str | None) -> tuple[type[FieldLikeli
         )
     if name not in fields and (name or len(fields) > 1):
         raise InputError(f"Choose one of the run file's fields with --field: {', '.join(fields)}.")
-    return fields[name or next(iter(fields))]
+    return (name := name or next(iter(fields))), fields[name]
 
 
 def _calibrated(likelihood: FieldLikelihood, log_prior: Callable[[Array], Array] | None) -> Growth:
@@ -40,7 +41,7 @@ def _calibrated(likelihood: FieldLikelihood, log_prior: Callable[[Array], Array]
     profile, moved = likelihood.profile, likelihood.cosmology_profile.calibration
     if moved is None:
         return log_prior
-    change = np.vectorize(lambda f: profile(moved(f)) - profile(f))
+    change = np.vectorize(lambda f: profile(moved(f)) - profile(f), otypes=[float])
     return lambda f: change(f) + (log_prior(f) if log_prior else 0)
 
 
@@ -49,40 +50,39 @@ def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
 
     `name` is the likelihood's key in the run file `info`, which is needed if it has several fields.
     """
-    kind, options = _chosen(info, name)
-    block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}
+    name, (kind, options) = _chosen(info, name)
     prefix, inputs = str(options.get("prefix") or ""), run_files.given_inputs(info).keys()
-    setting = run_files.setting_of(info, prefix + "fz", kind.get_defaults()["params"]["fz"])
+    others = {key: block for key, block in run_files.blocks_of(info).items() if key != name}
     tied = (
         options.get("growth_rate") not in (None, "free")
         or options.get("cosmology") not in (None, "template")
         or inputs & {RATIO, SLOPE, prefix + SLOPE}
     )
-    if not tied and len(run_files.blocks_of(info)) == 1 and not info.get("theory"):
-        with quiet():  # so Cobaya can judge all the parameters, as it would in a run
-            model = get_model(
-                {key: info[key] for key in ("likelihood", "params", "prior") if info.get(key)}
-            )
-    else:
-        with quiet():
-            model = get_model(
-                {"likelihood": {"field": block | kind.standing_alone("") | {"external": kind}}}
-            )
-    (likelihood,) = model.likelihood.values()
+    # Where the field is the whole run, Cobaya judges all the parameters.
+    own = {key: info[key] for key in run_files.MODEL_BLOCKS if info.get(key)}
+    if tied or others or "theory" in own:
+        block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}
+        own = {"likelihood": {"field": block | kind.standing_alone("") | {"external": kind}}}
+    with quiet():
+        (likelihood,) = get_model(own).likelihood.values()
     if tied:
         warn(
             "The run file ties the field to a cosmology. The predictions do not follow it: they"
             " take the spectrum of linear_power, and the growth rate that the survey measures."
         )
         return Standalone(likelihood, _calibrated(likelihood, None))
-    if setting.unfollowed:
+    setting = run_files.setting_of(info, prefix + "fz", kind.get_defaults()["params"]["fz"])
+    if setting.value is not None:
+        return Standalone(likelihood, setting.value)
+    ours, unfollowed = run_files.of_class(info, SampleLikelihood), list(setting.unfollowed)
+    for key, block in others.items():
+        if key not in ours or f"{block.get('prefix') or ''}fz" in setting.dependents:
+            unfollowed.append(f"the likelihood {key}")
+    if unfollowed:
         warn(
-            f"The predictions do not follow {' or '.join(setting.unfollowed)}, which ties the"
-            " growth rate to other parameters. Give fz a value, or a prior of its own."
+            f"The predictions do not follow {' or '.join(unfollowed)}, which may bear on the growth"
+            f" rate. To allow for that, give {prefix}fz a value, or a prior of its own."
         )
     elif prefix and "fz" in inputs and prefix + "fz" not in inputs:
         warn(f"The predictions do not follow fz, as this field's growth rate is {prefix}fz.")
-    fixed = setting.value is not None
-    return Standalone(
-        likelihood, setting.value if fixed else _calibrated(likelihood, setting.log_prior)
-    )
+    return Standalone(likelihood, _calibrated(likelihood, setting.log_prior))

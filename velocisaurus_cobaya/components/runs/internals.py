@@ -1,8 +1,8 @@
 """What the components need to know of a model, and Cobaya's documented interface does not give."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
-from inspect import getfullargspec
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -80,10 +80,12 @@ def joint_priors(model: Model) -> list[tuple[Any, list[str]]]:
     return [(one.logp, list(one.params)) for one in model.prior.external.values()]
 
 
-def joint_priors_of(block: Mapping[str, Any]) -> dict[str, tuple[Any, list[str]]]:
-    """The same for a block as the user wrote it, by each function's name."""
-    functions = {name: get_external_function(given, name) for name, given in block.items()}
-    return {name: (one, getfullargspec(one).args) for name, one in functions.items()}
+def arguments_of(formula: Any, known: Collection[str]) -> list[str]:
+    """The parameters that a formula takes. An argument with a default must be a `known` one."""
+    if not (callable(formula) or isinstance(formula, str)):
+        return []
+    each = signature(get_external_function(formula)).parameters
+    return [name for name, one in each.items() if one.default is one.empty or name in known]
 
 
 def hubble_unit(units: str) -> float:

@@ -3,14 +3,15 @@
 Cobaya itself is asked what the parameters and the priors are, so all its forms are followed.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from cobaya.component import get_component_class
-from cobaya.input import merge_params_info
+from cobaya.input import make_auto_params, merge_params_info
 from cobaya.log import LoggedError
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
@@ -18,12 +19,13 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 
 from ...core.errors import InputError
 from ...core.types import Array
-from .internals import joint_priors_of
+from .internals import arguments_of
 from .relocation import has_moved
 from .resuming import is_ours
 
 Kind = TypeVar("Kind")
 Options = dict[str, Any]
+MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
 
 
 @contextmanager
@@ -86,6 +88,8 @@ def given_inputs(info: Mapping[str, Any]) -> dict[str, Options]:
     """Each parameter that the user gave a value or a prior, under ``params`` or in a component."""
     within = (*blocks_of(info, "theory").values(), *blocks_of(info).values())
     each: list[Any] = [{}, *(options.get("params") for options in within), info.get("params")]
+    each.append({})
+    make_auto_params(deepcopy(info.get("auto_params") or {}), each[-1])
     found = merge_params_info(
         [one for one in each if isinstance(one, Mapping)], default_derived=False
     )
@@ -96,41 +100,35 @@ class Setting(NamedTuple):
     """What a run does with one parameter."""
 
     value: float | None  # at which it is fixed
-    # If it is sampled: its own prior, with those of the `prior` block that take it alone.
-    log_prior: Callable[[Array], Array] | None
-    unfollowed: list[str]  # the formulas and priors that tie it to other sampled parameters
+    log_prior: Callable[[Array], Array] | None  # with those of the `prior` block that take it alone
+    unfollowed: list[str]  # the formulas and the priors that tie it to other sampled parameters
+    dependents: set[str]  # itself, and the parameters that are functions of it
 
 
 def setting_of(info: Mapping[str, Any], name: str, default: Options) -> Setting:
     """Ask Cobaya what a run does with a parameter, whose component's own entry is `default`."""
     params = merge_params_info([{name: default}, given_inputs(info)], default_derived=False)
-    inputs = _needed(params, name)
-    known = Parameterization(inputs, ignore_unused_sampled=True)
-    if name in (fixed := known.constant_params()):
-        return Setting(float(fixed[name]), None, [])
-    if name not in known.sampled_params():
-        if name in inputs and not known.sampled_params() and name in known.to_input([]):
-            return Setting(float(known.to_input([])[name]), None, [])
-        return Setting(None, None, [f"the formula for {name}"] * (name in inputs))
-    own, joint, unfollowed = Prior(known).pdf[0], [], []
-    for label, (logp, takes) in joint_priors_of(info.get("prior") or {}).items():
-        others = {n: params.get(n, {}).get("value") for n in takes if n != name}
-        if name in takes and all(isinstance(value, int | float) for value in others.values()):
-            joint.append(np.vectorize(lambda x, logp=logp, rest=others: logp(**{name: x}, **rest)))
-        elif name in takes:
-            unfollowed.append(f"the prior {label}")
-    return Setting(None, lambda x: own.logpdf(x) + sum(one(x) for one in joint), unfollowed)
 
+    def behind(names: Iterable[str]) -> list[str]:
+        found = list(names)
+        for own in found:  # which grows, by the arguments of formulas
+            takes = arguments_of(params.get(own, {}).get("value"), params)
+            found += [other for other in takes if other not in found]
+        return found
 
-def _needed(inputs: dict[str, Options], name: str) -> dict[str, Options]:
-    """A parameter, and those that its formula takes."""
-    names = [name] * (name in inputs)
-    for own in names:  # which grows
-        formula = inputs[own].get("value")
-        takes = (
-            joint_priors_of({own: formula})[own][1]
-            if callable(formula) or isinstance(formula, str)
-            else []
-        )
-        names += [other for other in takes if other in inputs and other not in names]
-    return {own: inputs[own] for own in names}
+    def free(names: Iterable[str]) -> set[str]:
+        return {own for own in behind(names) if "value" not in params.get(own, {})}
+
+    dependents = {own for own in params if name in behind([own])}
+    if free([name]) - {name}:
+        return Setting(None, None, [f"the formula for {name}"], dependents)
+    priors = dict(info.get("prior") or {})
+    takes = {label: arguments_of(prior, params) for label, prior in priors.items()}
+    priors = {label: priors[label] for label in takes if free(takes[label]) == {name}}
+    needed = behind([name, *(own for label in priors for own in takes[label])])
+    known = Parameterization({own: params[own] for own in needed}, ignore_unused_sampled=True)
+    if not free([name]):
+        return Setting(float(known.to_input([])[name]), None, [], dependents)
+    prior, tied = Prior(known, priors), [k for k in takes if {name} < free(takes[k])]
+    log_prior = np.vectorize(lambda x: prior.logp(np.array([x])), otypes=[float])
+    return Setting(None, log_prior, [f"the prior {label}" for label in tied], dependents)

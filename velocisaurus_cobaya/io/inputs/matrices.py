@@ -18,7 +18,7 @@ from .. import files
 from ..tables.columns import as_matrix, every
 from ..tables.dialect import normalized
 from ..tables.origin import Origin, origin
-from ..tables.reader import MATRIX, ambiguous, choose, keyed, read_tables
+from ..tables.reader import MATRIX, ambiguous, choose, in_columns, keyed, read_tables
 from ..tables.writer import write_arrays
 from .edges import read_grid
 from .spectrum_columns import signed
@@ -136,6 +136,8 @@ def _counts(labels: Array) -> bool:
 
 def _unlabelled(table: Table, key: str, domain: Domain) -> tuple[Array, Origin]:
     """Without the labels that pandas puts above the columns and before the rows."""
+    if origin(table).named or table.columns[0].ndim != 2 or not len(table):
+        table = in_columns(table, MATRIX)
     source, (first, *rest) = origin(table), every(table)
     names = [source.headings.get(c.own, c.bare) and c.bare for c in (first, *rest)] * source.named
     left, words = first.cells()

@@ -3,52 +3,75 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core.errors import warn
+from ...core.errors import InputError, warn
 from ...core.types import Array
+from .origin import note_text
 
 Columns = Mapping[str, Any]  # arrays, or any of astropy's kinds of column, by name
+_WIDER: dict[str, dict[str, Any]] = {"fits": {"int8": "i2", "float16": "f4"}}
+_WIDER["votable"] = _WIDER["fits"] | {"uint16": "i4", "uint32": "i8", "uint64": str}
+
+
+def _text(values: Array) -> Array:
+    """For what a format has no type for. A blank date is blank."""
+    if values.dtype.kind == "M":
+        return np.where(np.isnat(values), "", np.datetime_as_string(values))
+    cells = zip(np.ma.getdata(values), np.ma.getmaskarray(values), strict=True)
+    return np.array(["" if blank.tolist() is True else note_text(x) for x, blank in cells], str)
 
 
 def plain_arrays(columns: Columns) -> Iterator[tuple[str, Array]]:
-    """Each column as an array, for the formats that have no times and no coordinates."""
+    """Each column as numbers or text, for the formats that have no times and no coordinates."""
     for name, column in columns.items():
         if hasattr(column, "transform_to"):
             own = column.representation_component_names
             parts = [part for part in own if part != "distance" or column.distance.unit != ""]
             yield from ((f"{name}.{part}", getattr(column, part).value) for part in parts)
         else:
-            yield name, np.asanyarray(getattr(column, "value", column))
+            values = np.asanyarray(getattr(column, "value", column))
+            yield name, _text(values) if values.dtype.kind in "OVM" else values
 
 
-def _ascii(path: Path, text: Any) -> Any:
-    plain = np.char.decode(np.char.encode(text, "ascii", "backslashreplace"))
-    if (plain != text).any():
-        changed = np.ravel(text)[np.ravel(plain != text)][0]
-        warn(f"FITS has only ASCII, so '{path}' spells out the other letters of {changed}.")
+def _spelled(path: Path, form: str, text: Any) -> Any:
+    """FITS has only ASCII, and ECSV would take a line within a cell for a comment or a gap."""
+    plain = text
+    if form == "fits":
+        plain = np.char.decode(np.char.encode(text, "ascii", "backslashreplace"))
+    elif form == "ecsv":
+        plain = np.vectorize(partial(re.sub, r"\n\s*(?=[#\n])", " "), [str])(text)
+    if np.any(differs := plain != text):
+        example = str(np.ravel(text)[np.ravel(differs)][0])
+        warn(
+            f"The format of '{path}' cannot hold all of {example!r}, so that is spelled otherwise."
+        )
     return plain
 
 
 def _for_format(path: Path, form: str, columns: Columns) -> Any:
-    """An astropy table, in which what the format lacks has become text."""
-    from astropy.table import Table
+    """An astropy table, in which what the format lacks has become text, or a wider number."""
+    from astropy.table import Column, Table
 
     table = Table()
     for name, given in columns.items():
-        mixin = not isinstance(given, np.ndarray) and form == "votable"
-        for own, column in plain_arrays({name: given}) if mixin else [(name, given)]:
-            table[own := str(_ascii(path, own)) if form == "fits" else own] = column
-            kind = getattr(getattr(column, "dtype", None), "kind", "")
-            if kind in ("O", *"Mm" * (form not in ("parquet", "ecsv"))):
-                table[own], kind = table[own].astype(str), "U"
-            if kind == "U" and form == "fits":
-                table[own] = table[own].copy(data=_ascii(path, np.ma.filled(table[own].data, "")))
-            elif kind == "i" and hasattr(table[own], "mask"):  # FITS marks a blank by this value
-                table[own].fill_value = np.iinfo(column.dtype).min
+        kind = given.dtype.kind if isinstance(given, np.ndarray) else ""
+        lacks = {"votable": ("", "M"), "fits": ("M",), "hdf5": ("M",)}.get(form, ())
+        for own, data in (
+            plain_arrays({name: given}) if kind in ("O", "V", *lacks) else [(name, given)]
+        ):
+            table[own := str(_spelled(path, form, own))] = data
+            if not isinstance(column := table[own], Column):
+                continue
+            if column.dtype.kind == "U":
+                text = _spelled(path, form, np.ma.filled(column.data, ""))
+                table[own] = Column(text, unit=column.unit, description=column.description)
+            elif wider := _WIDER.get(form, {}).get(column.dtype.name):
+                table[own] = column.astype(wider)
     return table
 
 
@@ -68,9 +91,16 @@ def _votable(table: Any, target: Path) -> None:
 def _fits(table: Any, target: Path) -> None:
     """A unit that FITS has no spelling for keeps astropy's."""
     from astropy.io import fits
+    from astropy.table import MaskedColumn
 
     foreign = {}
     for column in table.itercols():
+        # FITS marks a blank integer by a value that no other cell has, and no other blank at all.
+        if isinstance(column, MaskedColumn) and column.dtype.kind in "biu":
+            if column.dtype.kind == "i" and (spare := np.iinfo(column.dtype).min) not in column:
+                column.fill_value = spare
+            else:
+                column.info.serialize_method["fits"] = "data_mask"
         try:
             _ = hasattr(getattr(column, "unit", None), "to_string") and column.unit.to_string(
                 "fits"
@@ -90,7 +120,7 @@ def _parquet(table: Any, target: Path) -> None:
     from pyarrow import parquet
 
     dates = {
-        c.name: c.data for c in table.itercols() if getattr(c, "dtype", np.dtype(int)).kind in "Mm"
+        c.name: c.data for c in table.itercols() if getattr(c, "dtype", np.dtype(int)).kind == "M"
     }
     table.update({name: values.view(np.int64) for name, values in dates.items()})
     table.write(str(target), format="parquet")
@@ -132,4 +162,7 @@ def write(
     table.meta["comments"] = list(comments)
     table.meta.update({n: v.item() if isinstance(v, np.generic) else v for n, v in notes.items()})
     with warnings.catch_warnings(action="ignore"):  # of names and units that break a standard
-        _WRITERS[form](table, scratch)
+        try:
+            _WRITERS[form](table, scratch)
+        except (ValueError, TypeError, NotImplementedError, AssertionError) as error:
+            raise InputError(f"'{path}' cannot hold this table: {error}. Use .ecsv.") from None

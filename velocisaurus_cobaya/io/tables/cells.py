@@ -12,6 +12,7 @@ from .dialect import MISSING, PLAIN, Dialect
 from .origin import Origin, table_of
 
 _DIGITS, _INTEGER = re.compile(r"[-+]?\d+"), re.compile(r"0|[-+]?[1-9]\d*")
+_LONG, _CODE = re.compile(r"[-+]?\d{16,}"), re.compile(r"\d+[dDeE]\d+")  # such as 12E3
 _BLANKS = MISSING | {"nan"}
 _WIDEST = 200  # characters. Every cell of an array of text takes the room of the longest.
 
@@ -34,6 +35,8 @@ def _numbers(cells: Sequence[str], dialect: Dialect) -> Array | None:
         with suppress(OverflowError):  # 007, -00 and numbers of over 19 digits stay text
             if all(map(_INTEGER.fullmatch, cells)):
                 return np.array(list(map(int, cells)), dtype=np.int64)
+        return None
+    if any(map(_LONG.fullmatch, cells)) or (cells and all(map(_CODE.fullmatch, cells))):
         return None
     if (found := plain_numbers(cells, dialect)) is not None:
         return found

@@ -202,6 +202,8 @@ def beside(table: Table, results: Mapping[str, Any]) -> dict[str, Any]:
 
     One whose name a result has gets the ending ``_input``.
     """
+    from astropy.table import Column
+
     source, taken = origin(table), set(map(normalized, results))
     columns: dict[str, Any] = {}
     for own in (*source.index, *(column.own for column in every(table))):
@@ -216,6 +218,8 @@ def beside(table: Table, results: Mapping[str, Any]) -> dict[str, Any]:
             name = f"{without_unit(name)}_input"
             warn(f"The table's own column {view.name} is written as {name}.")
         columns[name] = column = table[own].copy()
+        if column.info.dtype.kind == "m":  # which few formats have a type for
+            columns[name] = column = Column(column.data / np.timedelta64(1, "s"), unit="s")
         stated = parse_unit(split_unit(view.name)[1])
         if column.info.unit is None and hasattr(stated, "to") and column.dtype.kind in "fiu":
             column.unit = stated

@@ -178,7 +178,7 @@ def _text(kind: str, path: Path, source: Any, max_bytes: float) -> list[Table]:
         raise InputError(
             f"'{path}' only describes {listed}. Name that file, and keep this one beside it."
         )
-    return _of_lines(kind, path, text.split("\n"))
+    return _of_lines(kind, path, text.rstrip("\n").split("\n"))
 
 
 _READERS = {

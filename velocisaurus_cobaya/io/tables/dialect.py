@@ -84,16 +84,18 @@ class Dialect:
             return [cell.replace(_LINE_END, "\n").strip() for cell in next(rows)]
         return [cell.strip() for cell in line.split(self.separator)]
 
-    def row(self, line: str, width: int) -> list[str]:
-        """The cells of a row that should have `width`. A # within text starts no comment."""
+    def row(self, line: str, width: int, exact: bool = False) -> list[str]:
+        """The cells of a row that should have `width`.
+
+        A # within text starts no comment, and if it is to be `exact`, only one after a space does.
+        """
         cells = self.cells(without_comment(line))
-        if (
-            self.separator
-            and "#" in line
-            and (len(cells) != width or self.number(cells[-1]) is None)
-        ):
+        if self.separator and "#" in line:
+            within = len(cells) != width or self.number(cells[-1]) is None
             whole = self.cells(line.strip(" \r\n"))
-            return whole if len(whole) == width else cells
+            return (
+                whole if len(whole) == width and (within or (exact and " #" not in line)) else cells
+            )
         return cells
 
     def number(self, cell: str) -> complex | None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ def _of_series(series: Any) -> Any:
         values = np.asarray(series)
     if values.dtype == object:
         known = values[~blank].tolist()
-        if known and np.ndim(known[0]) and not blank.any() and len(set(map(np.shape, known))) == 1:
-            return np.stack(known)
+        with suppress(ValueError):  # if they are of several shapes
+            if known and np.ndim(known[0]) and not blank.any():
+                return np.stack(known)
         if (numbers := np.array([x if np.isscalar(x) else "" for x in known])).dtype.kind in "iufb":
             values = np.zeros(len(blank), numbers.dtype)
             values[~blank] = numbers
@@ -36,11 +38,10 @@ def _of_frame(source: Origin, frame: Any) -> Table:
     columns = [(str(name), _of_series(series)) for name, series in frame.items()]
     index, count = frame.index, len(columns)
     if any(index.names) or not np.array_equal(index, np.arange(len(frame))):
-        levels = enumerate(index.names)
-        columns += [
-            (str(n or "index"), _of_series(index.get_level_values(i).to_series()))
-            for i, n in levels
-        ]
+        for i, name in enumerate(index.names):
+            level, name = index.get_level_values(i), str(name or "index")
+            if name not in frame or not np.array_equal(level, frame[name]):
+                columns.append((name + "_index" * (name in frame), _of_series(level.to_series())))
     notes = {**source.notes, **notes_of(frame.attrs.items())}
     names = list(distinct(name for name, _ in columns))
     return table_of(source._replace(notes=notes, index=names[count:]), columns)
@@ -60,18 +61,22 @@ def _components(name: str, place: Any) -> Iterator[tuple[str, Any]]:
 
 def _decoded(column: Any) -> Any:
     """Bytes become text, and keep the rest of what an astropy column says."""
+    from astropy.table import Column
+
     if getattr(getattr(column, "dtype", None), "kind", "") != "S":
         return column
     text = np.char.decode(np.asarray(np.ma.filled(column, b"")), "utf-8", "replace")
-    return column.copy(data=text) if hasattr(column, "info") else text
+    return Column(text, **{key: getattr(column, key, None) for key in ("unit", "description")})
 
 
 def from_arrays(source: Origin, arrays: Mapping[str, Any]) -> list[Table]:
     """A table for each length that the arrays have. Each has the others, if short, as notes."""
     arrays, places = dict(arrays), {}
     for flags in [name for name in arrays if name.endswith(".mask") and name[:-5] in arrays]:
-        mask = np.isin(np.asarray(arrays.pop(flags)).astype(str), ["True", "1"])  # as astropy saves
-        arrays[flags[:-5]] = np.ma.array(arrays[flags[:-5]], mask=mask)
+        cells = np.asarray(arrays[flags]).astype(str)  # astropy saves a mask beside its column
+        if np.isin(cells, ["True", "False"]).all():
+            arrays[flags[:-5]] = np.ma.array(arrays[flags[:-5]], mask=cells == "True")
+            del arrays[flags]
     by_length: dict[int, dict[str, Any]] = defaultdict(dict)
     for name, column in arrays.items():
         if hasattr(column, "transform_to"):

@@ -121,7 +121,7 @@ def noted_number(notes: Mapping[str, str], *keys: str) -> float | None:
 
 def note_text(value: Any) -> str:
     """A keyword's value, or several, as one line of text."""
-    words = np.asarray(value).ravel().tolist()
+    words = np.array(value, object if isinstance(value, list) else None).ravel().tolist()
     return " ".join(w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in words)
 
 

@@ -62,8 +62,9 @@ def read_tables(
 
 def _arrays(table: Table) -> list[ColumnView]:
     """Its columns that are matrices by themselves."""
+    kinds = "fiuc" + "b" * (len(table.columns) == 1)
     each = ((column, table[column.own]) for column in every(table))
-    return [column for column, own in each if own.ndim == 2 and own.info.dtype.kind in "fiubc"]
+    return [column for column, own in each if own.ndim == 2 and own.info.dtype.kind in kinds]
 
 
 def choose(tables: Sequence[Table], wanted: Collection[str] = ()) -> Table:
@@ -97,13 +98,22 @@ def choose(tables: Sequence[Table], wanted: Collection[str] = ()) -> Table:
 
 
 def in_columns(table: Table, limits: Limits) -> Table:
-    """A table that is within its limits. A bare matrix becomes columns, numbered from 1."""
-    if origin(table).named or table.columns[0].ndim != 2:
-        if limits.rows < math.inf:
-            limits.check(origin(table).path, len(table), len(table.columns))
+    """A table that is within its limits. A bare matrix becomes columns, numbered from 1.
+
+    Unless it is one `of_objects`, it must have rows, and only its columns of single cells are read.
+    """
+    source, first = origin(table), table.columns[0]
+    if not source.named and first.ndim == 2:
+        limits.check(source.path, *first.shape)
+        table = table_of(source, ((str(i), c) for i, c in enumerate(first.data.T, 1)))
+    if limits.rows == math.inf:
         return table
-    limits.check(origin(table).path, *table.columns[0].shape)
-    return table_of(origin(table), ((str(i), c) for i, c in enumerate(table.columns[0].data.T, 1)))
+    limits.check(source.path, len(table), len(table.columns))
+    if not len(table):
+        raise InputError(f"'{source.path}' is empty: it has no rows of numbers.")
+    fault = f"'{source.path}' must hold one matrix of numbers, or equally long columns."
+    wide = {name: fault for name in table.colnames if table[name].ndim > 1}
+    return amended(table, unread={**source.unread, **wide})
 
 
 def keyed(tables: Sequence[Table], key: Any) -> dict[str, list[Table]]:

@@ -20,24 +20,30 @@ _NOTE = re.compile(r"[#%\s\"]*([A-Za-z_]\w*)\s*[=:]\s*(.*\S)")
 _OWN_CELL = re.compile(r'\W*?"?#"? *[,;\t]')  # a header's first cell, which holds only a #
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 100, 20_000
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_DASHES = re.compile(r"(-+[,;\t])+-+\s*")
 _CHUNK_CELLS, _LONGEST_CELL, _LINES_IN_CELL = 200_000, 60, 50
 Line = tuple[int, str]  # its number from 1, and its text
 
 
 def _records(lines: Iterable[Line]) -> Iterator[Line]:
     """The lines, but for those that a cell in quotes runs over, which are joined."""
-    rest = iter(lines)
+    rest, usual = iter(lines), ""
     for number, line in rest:
-        if line.count('"') % 2 and _OPEN_QUOTE.search(without_comment(line)):
-            held = []
-            for following in islice(rest, _LINES_IN_CELL):
-                held.append(following)
-                if following[1].count('"') % 2:
-                    line, held = line + "".join(text for _, text in held), []
-                    break
-            yield from [(number, line), *held]
-        else:
-            yield number, line
+        if not (line.count('"') % 2 and _OPEN_QUOTE.search(without_comment(line))):
+            yield number, (usual := line)
+            continue
+        held: list[Line] = []
+        for following in islice(rest, _LINES_IN_CELL):
+            held.append(following)
+            if following[1].count('"') % 2:
+                break
+        # After a stray quote, such as a ditto mark, the lines are whole rows.
+        cuts = [
+            len(re.findall("[,;\t|]", text)) for text in (usual, line, *dict(held[:1]).values())
+        ]
+        if held and held[-1][1].count('"') % 2 and not 0 < cuts[0] <= min(cuts):
+            line, held = line + "".join(text for _, text in held), []
+        yield from [(number, line), *held]
 
 
 def sniff_head(
@@ -77,14 +83,14 @@ def read(
     identifiers : bool
         Whether whole numbers must keep all their digits and leading zeros, which is slower.
     every_row : bool
-        Whether a row of nothing but separators counts, as it does in a spreadsheet.
+        Whether every row and cell must come back: a row of nothing but separators then counts.
     """
     with files.open_text(path, limits.megabytes * 1e6) as file:
         lines = _records(x for x in enumerate(file, 1) if not growing or x[1].endswith("\n"))
         head, dialect, width, numbers = sniff_head(path, lines, limits)
         start = _first_row([uncommented(line) for _, line in head], dialect, width, numbers, known)
         rows = _rows(path, chain(head[start:], lines), dialect, width, every_row)
-        columns, faults = _columns(path, rows, dialect, width, limits, identifiers)
+        columns, faults = _columns(path, rows, dialect, width, limits, (identifiers, every_row))
     # Separators at the end of every row leave empty last columns.
     spare = 0
     for cell in reversed(dialect.row(head[start][1], width)[1:]):
@@ -111,6 +117,9 @@ def read(
         stated = {name: unit for name, unit in stated.items() if names.count(name) == 1}
         units = [stated.get(n, u) for n, u in zip(names, under or [""] * len(names), strict=True)]
         units = [u * (not dialects.split_unit(h)[1]) for h, u in zip(headings, units, strict=True)]
+    if every_row and names and not any(units):
+        for line in filter(uncommented, above[above.index(header) + 1 :]):
+            warn(f"'{path}': {line.strip()[:60]!r} is taken for part of the header, and is no row.")
     notes = {normalized(m[1]): m[2] for line in above if (m := _NOTE.match(line))}
     source = Origin(path, "", notes, above, bool(names), decimal_comma=dialect.decimal_comma)
     by_name = {name: faults[i] for i, name in enumerate(distinct(headings)) if i in faults}
@@ -123,7 +132,7 @@ def _first_row(
     """Below a header, a row may have a name and no numbers."""
     start = next(i for i, line in enumerate(lines) if dialect.is_row(line, width, numbers))
     numeric = [dialect.number(cell) is not None for cell in dialect.cells(lines[start])]
-    for i in reversed(range(start) if dialect.separator else ()):
+    for i in reversed(range(start)):
         cells = dialect.cells(lines[i])
         if dialects.count_known([dialects.split_unit(cell)[0] for cell in cells], known):
             return next(row for row in range(i + 1, start + 1) if lines[row])
@@ -187,7 +196,7 @@ def _rows(
         text = without_comment(line)
         if text.strip(f' \t"{separator}'):
             yield number, line
-        elif every_row and separator and separator in text:
+        elif every_row and separator and (separator in text or _DASHES.fullmatch(line)):
             yield number, separator * (width - 1)
         elif every_row and separator:
             cells = dialect.cells(line)
@@ -200,20 +209,23 @@ def _is_whole(values: Array) -> Array:
 
 
 def _chunk(
-    path: Path, chunk: list[Line], dialect: Dialect, width: int, identifiers: bool
+    path: Path, chunk: list[Line], dialect: Dialect, width: int, identifiers: bool, exact: bool
 ) -> tuple[Array, dict[int, Sequence[str]]]:
     """Some rows' numbers, and the cells of each column that may hold more than those."""
     lines, separator = [uncommented(line) for _, line in chunk], dialect.separator
     if dialect.decimal_comma:  # then a point makes a cell text
         lines = [line.replace(".", "?").replace(",", ".") for line in lines]
     with suppress(ValueError):
-        if (block := np.loadtxt(lines, delimiter=separator, ndmin=2)).shape == (len(lines), width):
+        if not exact and (block := np.loadtxt(lines, delimiter=separator, ndmin=2)).shape == (
+            len(lines),
+            width,
+        ):
             if not (identifiers and (whole := np.flatnonzero(_is_whole(block)).tolist())):
                 return block, {}
             if not dialect.decimal_comma:
                 cells = np.loadtxt(lines, str, delimiter=separator, usecols=whole, ndmin=2)
                 return block, dict(zip(whole, np.char.strip(cells).T.tolist(), strict=True))
-    rows = [dialect.row(line, width) for _, line in chunk]
+    rows = [dialect.row(line, width, exact) for _, line in chunk]
     for (number, line), row in zip(chunk, rows, strict=True):
         if len(row) != width:
             raise InputError(
@@ -223,9 +235,8 @@ def _chunk(
             )
     block, texts = np.full((len(rows), width), np.nan), {}
     for i, column in enumerate(zip(*rows, strict=True)):
-        if (values := plain_numbers(column, dialect)) is None or (
-            identifiers and _is_whole(values)
-        ):
+        values = None if exact else plain_numbers(column, dialect)
+        if values is None or (identifiers and _is_whole(values)):
             texts[i] = column
         else:
             block[:, i] = values
@@ -238,13 +249,13 @@ def _columns(
     dialect: Dialect,
     width: int,
     limits: Limits,
-    identifiers: bool,
+    care: tuple[bool, bool],
 ) -> tuple[list[Array], dict[int, str]]:
     """The columns, and for each one of text the first cell that is no number, as a message."""
     chunks, places, total = [], [], 0
     while chunk := list(islice(rows, _CHUNK_CELLS // width + 1)):
         limits.check(path, total := total + len(chunk), width)
-        chunks.append(_chunk(path, chunk, dialect, width, identifiers))
+        chunks.append(_chunk(path, chunk, dialect, width, *care))
         places.append(np.array([number for number, _ in chunk]))
     columns, faults = list(np.concatenate([block for block, _ in chunks]).T), {}
     mark = "," if dialect.decimal_comma else "."

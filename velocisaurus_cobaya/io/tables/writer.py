@@ -129,7 +129,7 @@ def write_table(
 
 def _filled(values: Array) -> Array:
     """NumPy's files have no masks. Integers with blanks become text, to keep all their digits."""
-    if not np.ma.is_masked(values) and values.dtype != object:
+    if not np.ma.is_masked(values):
         return np.ma.getdata(values)
     return (
         np.ma.filled(values, np.nan)

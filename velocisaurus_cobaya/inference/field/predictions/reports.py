@@ -103,19 +103,8 @@ def check_kind_of_redshift(found: PredictedVelocities) -> None:
 
 def flow_columns(flows: Sequence[BulkFlow]) -> dict[str, Array]:
     """The columns that the command `bulk-flow` writes."""
-    names = [
-        "radius",
-        "bulk_x",
-        "bulk_y",
-        "bulk_z",
-        "error_x",
-        "error_y",
-        "error_z",
-        "amplitude",
-        "l",
-        "b",
-        "chi2",
-    ]
+    vectors = (f"{kind}_{axis}" for kind in ("bulk", "error") for axis in "xyz")
+    names = ["radius", *vectors, "amplitude", "l", "b", "chi2"]
     rows = [[f.radius, *f.vector, *f.error, f.amplitude, *f.direction, f.chi2] for f in flows]
     return dict(zip(names, np.array(rows).round(4).T, strict=True))
 
