@@ -1,10 +1,12 @@
-"""The makers of a module's `__getattr__` that one list of old names replaced."""
+"""The hooks for old names that one list of them has replaced."""
 
 from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
+Made = TypeVar("Made")
 SUCCESSOR = "velocisaurus_cobaya._compat.names"
 
 
@@ -21,3 +23,21 @@ def forwarding(modules: str) -> Callable[[str], Any]:
 def renamed(**names: Any) -> Callable[[str], Any]:
     """The `__getattr__` of a module in which these objects once had other names."""
     return SimpleNamespace(**names).__getattribute__
+
+
+def once_positional(names: str) -> Callable[[type[Made]], type[Made]]:
+    """Let a class that takes keywords still take these arguments in this order."""
+
+    def decorate(cls: type[Made]) -> type[Made]:
+        by_keyword = cls.__init__
+
+        @wraps(by_keyword)
+        def initialize(self: Made, *values: Any, **keywords: Any) -> None:
+            by_keyword(
+                self, **dict(zip(names.split()[: len(values)], values, strict=True)), **keywords
+            )
+
+        cls.__init__ = initialize  # type: ignore[method-assign, assignment]
+        return cls
+
+    return decorate

@@ -107,7 +107,7 @@ NAMES = {
     "components.surrogate_training": "Fit=components.surrogate.cache:TrainedEmulator"
     " Domain=components.surrogate.domain:PriorRegion"
     " emulator_for=_compat.unused components.surrogate.training components.surrogate.cache",
-    "core.moved": "forwarding,renamed=_compat.hooks",
+    "core.moved": "forwarding,renamed,once_positional,Made=_compat.hooks",
     "core.tables": _TABLES,
     "inference.calibration.belt": "Band=inference.calibration.belt:ConfidenceBelt",
     "inference.calibration.coverage": "inference.calibration.result",
@@ -155,7 +155,8 @@ NAMES = {
     "survey.run_file": "survey.spectra.run_file survey.cells.run_file",
     "survey.samples.columns": "UNITS=survey.options.layout",
     "survey.samples.covariances": "Covariance=survey.reading.covariances:DistanceCovariance",
-    "survey.samples.options": "INDICATORS,ROLES=survey.options.layout",
+    "survey.samples.options": "INDICATORS,ROLES=survey.options.layout"
+    " Reading,Selecting,Calibrating,Planning=_compat.options",
     "survey.samples.radial": "Profile=survey.samples.radial:RadialDensity",
     "survey.samples.reader": "IMPOSSIBLE,NO_DISTANCE,PLACEHOLDER=survey.reading.rows",
     "survey.samples.weights": _WEIGHTS,

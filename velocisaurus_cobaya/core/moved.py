@@ -4,15 +4,12 @@ Each one loads `_compat` only when such a name is asked for, and that has the li
 """
 
 import sys
-from collections.abc import Callable
-from functools import wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
-Made = TypeVar("Made")
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -69,21 +66,3 @@ class OldMember:
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
         return _compat().member(self._name).__get__(instance, owner)
-
-
-def once_positional(names: str) -> Callable[[type[Made]], type[Made]]:
-    """Let a class that takes keywords still take these arguments in this order."""
-
-    def decorate(cls: type[Made]) -> type[Made]:
-        by_keyword = cls.__init__
-
-        @wraps(by_keyword)
-        def initialize(self: Made, *values: Any, **keywords: Any) -> None:
-            by_keyword(
-                self, **dict(zip(names.split()[: len(values)], values, strict=True)), **keywords
-            )
-
-        cls.__init__ = initialize  # type: ignore[method-assign, assignment]
-        return cls
-
-    return decorate

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core import checks
 from ...core.errors import InputError
-from ...core.moved import OldMember, once_positional
+from ...core.moved import OldMember
 from ...inference.field.model.parameters import scale_name
 from ...io import files
 from ...io.inputs.spectrum_columns import Choice, signed
@@ -105,57 +105,8 @@ def _mocks(option: str, value: Any, folder: Path) -> list[Any]:
     return files.matching(option, value, folder)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """Which table holds a sample, and how its rows are read."""
-
-    catalogue: Any
-    layout: Layout
-    frame: str
-    where: dict[str, Condition]
-    mocks: list[Any]
-    inherited: frozenset[str] = frozenset()  # roles that were named for another file than its own
-    shared_where: dict[str, Condition] = field(default_factory=dict)  # the whole sample's
-    loan: Loan | None = None
-    frame_stated: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selecting:
-    """Where on the sky and in depth a sample could have objects, and how they are weighted."""
-
-    footprint: Any
-    randoms: Any
-    random_layout: Layout | None  # if it is not the catalogue's
-    radial_modes: int
-    selection: str
-    fkp_power: tuple[float, float]  # of the density and of the momentum
-
-
-@dataclass(frozen=True, kw_only=True)
-class Calibrating:
-    """What is known of the distances' calibration and errors."""
-
-    zero_point: str
-    zero_point_terms: int
-    bulk_flow: str
-    sigma_nl: float
-    covariance: Any
-    covariance_kind: str = "total"
-    outliers: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Planning:
-    """What takes a catalogue's place in a forecast."""
-
-    count: int | None
-    redshifts: Any
-    bias: float
-
-
-def _reading(name: str, options: Mapping[str, Any], folder: Path) -> Reading:
-    return Reading(
+def _reading(name: str, options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    return dict(
         layout=Layout.of(name, options["columns"], options["units"]),
         catalogue=_source(f"{name}: catalogue", options["catalogue"], folder),
         frame=checks.choice(f"{name}: frame", options["frame"], ("cmb", "heliocentric")),
@@ -165,7 +116,7 @@ def _reading(name: str, options: Mapping[str, Any], folder: Path) -> Reading:
     )
 
 
-def _selecting(name: str, options: Mapping[str, Any], folder: Path) -> Selecting:
+def _selecting(name: str, options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     randoms, random_layout = options["randoms"], None
     if randoms is not None and options["footprint"] is not None:
         raise InputError(f"{name} has both footprint and randoms. Keep one.")
@@ -182,7 +133,7 @@ def _selecting(name: str, options: Mapping[str, Any], folder: Path) -> Selecting
     )
     if (modes := options["radial_modes"]) is None:
         modes = SMOOTH_TERMS if randoms is None else 1
-    return Selecting(
+    return dict(
         footprint=options["footprint"],
         randoms=_source(f"{name}: randoms", randoms, folder),
         random_layout=random_layout,
@@ -192,9 +143,9 @@ def _selecting(name: str, options: Mapping[str, Any], folder: Path) -> Selecting
     )
 
 
-def _calibrating(name: str, options: Mapping[str, Any], folder: Path) -> Calibrating:
+def _calibrating(name: str, options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     terms, limit = options["zero_point_terms"], options["outliers"]
-    return Calibrating(
+    return dict(
         zero_point=checks.choice(f"{name}: zero_point", options["zero_point"], ("free", "fixed")),
         zero_point_terms=checks.at_most(f"{name}: zero_point_terms", terms, 1, MOST_MODES),
         bulk_flow=checks.choice(f"{name}: bulk_flow", options["bulk_flow"], ("modelled", "free")),
@@ -209,27 +160,47 @@ def _calibrating(name: str, options: Mapping[str, Any], folder: Path) -> Calibra
     )
 
 
-def _planning(name: str, options: Mapping[str, Any], folder: Path) -> Planning:
+def _planning(name: str, options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     count = options["count"]
-    return Planning(
+    return dict(
         count=None if count is None else checks.at_most(f"{name}: count", count, 1, _MOST_PLANNED),
         redshifts=_source(f"{name}: redshifts", options["redshifts"], folder),
         bias=checks.positive(f"{name}: bias", options["bias"]),
     )
 
 
-@once_positional(
-    "name catalogue layout frame where footprint randoms random_layout radial_modes selection"
-    " zero_point mocks fkp_power sigma_nl zero_point_terms bulk_flow covariance outliers count"
-    " redshifts bias parts part inherited"
-)
-@dataclass(frozen=True, kw_only=True)
-class SampleOptions(Reading, Selecting, Calibrating, Planning):
+@dataclass(frozen=True)
+class SampleOptions:
     """All the options of a sample, or of one survey within a compilation. Make it with `of`."""
 
     name: str  # velocity or density, or for a part its place in the description
+    catalogue: Any
+    layout: Layout
+    frame: str
+    where: dict[str, Condition]
+    footprint: Any
+    randoms: Any
+    random_layout: Layout | None  # if it is not the catalogue's
+    radial_modes: int
+    selection: str
+    zero_point: str
+    mocks: list[Any]
+    fkp_power: tuple[float, float]  # of the density and of the momentum
+    sigma_nl: float
+    zero_point_terms: int
+    bulk_flow: str
+    covariance: Any
+    outliers: float | None
+    count: int | None
+    redshifts: Any
+    bias: float
     parts: "dict[str, SampleOptions] | str | None"
     part: str = ""  # its own name, if it is one
+    inherited: frozenset[str] = frozenset()  # roles that were named for another file than its own
+    shared_where: dict[str, Condition] = field(default_factory=dict)  # the whole sample's
+    loan: Loan | None = None
+    frame_stated: bool = False
+    covariance_kind: str = "total"
 
     @property
     def columns(self) -> Choice:
@@ -297,6 +268,6 @@ class SampleOptions(Reading, Selecting, Calibrating, Planning):
             raise InputError(f"{name} has a catalogue, and also count or redshifts. Keep one kind.")
         checked: dict[str, Any] = {}
         for group in (_reading, _selecting, _calibrating, _planning):
-            checked |= vars(group(name, options, folder))
+            checked |= group(name, options, folder)
         checked |= {"inherited": inherited, "frame_stated": given.get("frame") is not None}
         return cls(name=name, parts=parts, part=part, **checked)
