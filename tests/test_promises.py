@@ -131,6 +131,16 @@ def test_the_folder_chain_and_calibration_of_release_0_4(tmp_path, monkeypatch):
     assert np.loadtxt("v.txt") == pytest.approx(np.loadtxt("velocities.txt"), rel=2e-3)
 
 
+def test_a_fits_profile_can_still_be_given_until_it_is_computed():
+    fit = Survey(FIXTURES / "release_0_4" / "survey.yaml").field()
+    other = fit.changed()
+    with pytest.warns(DeprecationWarning, match="start"):
+        other.profile = fit.profile
+    assert other.profile is fit.profile
+    with pytest.raises(AttributeError, match="immutable"):
+        fit.profile = None
+
+
 def test_no_test_module_imports_another():
     for path in (ROOT / "tests").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

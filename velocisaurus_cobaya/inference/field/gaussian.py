@@ -10,6 +10,7 @@ With z = Πy, and C_a the derivative of C in a parameter, the gradient of ln L i
 ½ tr(ΠC_aΠC_b), is the Fisher matrix.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -92,7 +93,9 @@ class FieldGaussian:
         self._made = True
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if hasattr(self, "_made"):
+        if name == "profile" and name not in vars(self):  # nothing has been made from it yet
+            warnings.warn("Use changed(start=...) to set a fit's profile.", DeprecationWarning, 2)
+        elif hasattr(self, "_made"):
             raise AttributeError(f"A fit is immutable, so {name} cannot be set. Use `changed`.")
         super().__setattr__(name, value)
 
