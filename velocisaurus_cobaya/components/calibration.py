@@ -34,7 +34,7 @@ def _model(info: Mapping[str, Any]) -> tuple[Model, list[Any]]:
         options.pop("calibration", None)  # which is what this makes
     info = {**info, "likelihood": blocks}
     with quiet():
-        model = get_model({key: info[key] for key in run_files.MODEL_BLOCKS if info.get(key)})
+        model = get_model(run_files.model_blocks(info))
     for name, likelihood in model.likelihood.items():
         if not isinstance(likelihood, SampleLikelihood):
             raise InputError(f"calibrate has no mocks for the likelihood {name}. Leave it out.")

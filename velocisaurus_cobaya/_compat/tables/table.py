@@ -1,6 +1,5 @@
 """A numerical table, with all that its file says about it."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from ...core.errors import InputError
 from ...core.types import Array
 from ...io.tables.columns import every
 from ...io.tables.dialect import normalized
-from ...io.tables.origin import Limits, origin
+from ...io.tables.origin import Limits, Origin, origin
 
 SUCCESSOR = "velocisaurus_cobaya.io.tables.reader.read_table, which gives an astropy table"
 
@@ -95,10 +94,7 @@ class Table:
 
     def listed(self, key: str) -> list[str] | None:
         """The words of a note."""
-        if key not in self.notes:
-            return None
-        text = self.notes[key].strip("[]\"',; \t")
-        return re.split(r"[,;]?\s+|;" if re.search(r"[\s;]", text) else ",", text)
+        return Origin(self.path, notes=self.notes).listed(key)
 
 
 def from_astropy(table: Any) -> Table:

@@ -59,7 +59,7 @@ def standalone(info: Mapping[str, Any], name: str | None = None) -> Standalone:
         or inputs & {RATIO, SLOPE, prefix + SLOPE}
     )
     # Where the field is the whole run, Cobaya judges all the parameters.
-    own = {key: info[key] for key in run_files.MODEL_BLOCKS if info.get(key)}
+    own = run_files.model_blocks(info)
     if tied or others or "theory" in own:
         block = {key: value for key, value in options.items() if key not in _OF_THE_RUN}
         own = {"likelihood": {"field": block | kind.standing_alone("") | {"external": kind}}}

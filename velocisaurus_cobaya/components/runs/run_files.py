@@ -25,7 +25,7 @@ from .resuming import is_ours
 
 Kind = TypeVar("Kind")
 Options = dict[str, Any]
-MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
+_MODEL_BLOCKS = ("theory", "likelihood", "params", "prior", "packages_path", "auto_params")
 
 
 @contextmanager
@@ -48,6 +48,11 @@ def read_run_file(path: Path) -> dict[str, Any]:
         if isinstance(options, dict) and has_moved(path, options.get("path")):
             options["path"] = str(path.parent)
     return info
+
+
+def model_blocks(info: Mapping[str, Any]) -> dict[str, Any]:
+    """What of a run file makes its model, without the sampler and the output."""
+    return {key: info[key] for key in _MODEL_BLOCKS if info.get(key)}
 
 
 def blocks_of(info: Mapping[str, Any], kind: str = "likelihood") -> dict[str, Options]:

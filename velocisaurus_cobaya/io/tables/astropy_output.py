@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from ...core.types import Array
 from .origin import note_text
 
 Columns = Mapping[str, Any]  # arrays, or any of astropy's kinds of column, by name
+# NumPy's kinds of array that a format has no type for. "" stands for times and coordinates.
+_LACKS = {"votable": ("", "M"), "fits": ("M",), "hdf5": ("M",)}
 _WIDER: dict[str, dict[str, Any]] = {"fits": {"int8": "i2", "float16": "f4"}}
 _WIDER["votable"] = _WIDER["fits"] | {"uint16": "i4", "uint32": "i8", "uint64": str}
 
@@ -57,13 +59,10 @@ def _for_format(path: Path, form: str, columns: Columns) -> Any:
     """An astropy table, in which what the format lacks has become text, or a wider number."""
     from astropy.table import Column, Table
 
-    table = Table()
+    table, lacks = Table(), ("O", "V", *_LACKS.get(form, ()))
     for name, given in columns.items():
         kind = given.dtype.kind if isinstance(given, np.ndarray) else ""
-        lacks = {"votable": ("", "M"), "fits": ("M",), "hdf5": ("M",)}.get(form, ())
-        for own, data in (
-            plain_arrays({name: given}) if kind in ("O", "V", *lacks) else [(name, given)]
-        ):
+        for own, data in plain_arrays({name: given}) if kind in lacks else [(name, given)]:
             table[own := str(_spelled(path, form, own))] = data
             if not isinstance(column := table[own], Column):
                 continue
@@ -102,9 +101,8 @@ def _fits(table: Any, target: Path) -> None:
             else:
                 column.info.serialize_method["fits"] = "data_mask"
         try:
-            _ = hasattr(getattr(column, "unit", None), "to_string") and column.unit.to_string(
-                "fits"
-            )
+            if hasattr(getattr(column, "unit", None), "to_string"):
+                column.unit.to_string("fits")
         except ValueError:
             foreign[column.name], column.unit = str(column.unit), None
     table.write(str(target), format="fits")
@@ -144,9 +142,7 @@ def _hdf5(table: Any, target: Path) -> None:
     table.write(str(target), format="hdf5", path="table", serialize_meta=True)
 
 
-_WRITERS: dict[str, Callable[[Any, Path], None]] = {
-    writer.__name__[1:]: writer for writer in (_votable, _fits, _parquet, _ecsv, _hdf5)
-}
+_WRITERS = {"votable": _votable, "fits": _fits, "parquet": _parquet, "ecsv": _ecsv, "hdf5": _hdf5}
 
 
 def write(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,8 @@ def _numbers(cells: Sequence[str], dialect: Dialect) -> Array | None:
         return None
     if (found := plain_numbers(cells, dialect)) is not None:
         return found
-    if any(dialect.number(cell) is None for cell in cells):
-        return None
-    return np.array(list(map(dialect.number, cells)))
+    values = list(takewhile(lambda value: value is not None, map(dialect.number, cells)))
+    return np.array(values) if len(values) == len(cells) else None
 
 
 def typed(cells: Sequence[str], dialect: Dialect = PLAIN) -> Array:

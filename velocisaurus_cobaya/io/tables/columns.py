@@ -116,16 +116,15 @@ def every(table: Table) -> list[ColumnView]:
     return [ColumnView(table, name) for name in table.colnames if name not in origin(table).index]
 
 
-def _called(table: Table, bare: str) -> list[ColumnView]:
+def _called(table: Table, *bare: str) -> list[ColumnView]:
     each = (ColumnView(table, name) for name in table.colnames)
-    return [column for column in each if column.bare == bare]
+    return [column for column in each if column.bare in bare]
 
 
 def only(table: Table, *names: str) -> ColumnView | None:
     """The one column that has any of these names, in any letter case, or None."""
-    wanted = set(map(normalized, names)) if origin(table).named else ()
-    each = (ColumnView(table, name) for name in table.colnames)
-    if len(found := [column for column in each if column.bare in wanted]) > 1:
+    found = _called(table, *map(normalized, names)) if origin(table).named else []
+    if len(found) > 1:
         raise InputError(
             f"'{origin(table).path}' has {len(found)} columns for {names[0]}. Keep one."
         )
@@ -185,11 +184,9 @@ def listing(table: Table) -> str:
     if not origin(table).named:
         return f"It has {len(table.columns)} columns and no header"
     names = ", ".join(without_unit(column.name) for column in every(table))
-    others = ", ".join(
-        {origin(one).name for one in origin(table).others} - {origin(table).name, ""}
-    )
-    beside = f", and those of {others} can be named as TABLE/COLUMN" * bool(others)
-    return f"The columns in its header are {names}{beside}"
+    others = {origin(one).name for one in origin(table).others} - {origin(table).name, ""}
+    more = f", and those of {', '.join(sorted(others))} can be named as TABLE/COLUMN"
+    return f"The columns in its header are {names}{more if others else ''}"
 
 
 def as_matrix(table: Table) -> Array:

@@ -20,6 +20,7 @@ from .origin import Limits, Origin, amended, notes_of, origin, table_of
 
 TABLE = Limits(rows=200_000, columns=20_000, megabytes=50)
 MATRIX = Limits(rows=10_000, columns=10_000, megabytes=2600)
+_UNEVEN = "'{}' must hold one matrix of numbers, or equally long columns."
 
 
 def of_objects() -> Limits:
@@ -85,7 +86,7 @@ def choose(tables: Sequence[Table], wanted: Collection[str] = ()) -> Table:
         (len(_arrays(t)), sum(c.info.dtype.kind in "fiuc" for c in t.itercols())) for t in best
     ]
     if sizes.count(max(sizes)) > 1 and not max(counts):
-        raise InputError(f"'{path}' must hold one matrix of numbers, or equally long columns.")
+        raise InputError(_UNEVEN.format(path))
     table = best[sizes.index(max(sizes))]
     others = [other for other in tables if other is not table]
     if len(arrays := _arrays(table)) == 1 and (
@@ -111,8 +112,7 @@ def in_columns(table: Table, limits: Limits) -> Table:
     limits.check(source.path, len(table), len(table.columns))
     if not len(table):
         raise InputError(f"'{source.path}' is empty: it has no rows of numbers.")
-    fault = f"'{source.path}' must hold one matrix of numbers, or equally long columns."
-    wide = {name: fault for name in table.colnames if table[name].ndim > 1}
+    wide = {name: _UNEVEN.format(source.path) for name in table.colnames if table[name].ndim > 1}
     return amended(table, unread={**source.unread, **wide})
 
 

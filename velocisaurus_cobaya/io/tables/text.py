@@ -38,9 +38,8 @@ def _records(lines: Iterable[Line]) -> Iterator[Line]:
             if following[1].count('"') % 2:
                 break
         # After a stray quote, such as a ditto mark, the lines are whole rows.
-        cuts = [
-            len(re.findall("[,;\t|]", text)) for text in (usual, line, *dict(held[:1]).values())
-        ]
+        nearby = usual, line, *(text for _, text in held[:1])
+        cuts = [len(re.findall("[,;\t|]", text)) for text in nearby]
         if held and held[-1][1].count('"') % 2 and not 0 < cuts[0] <= min(cuts):
             line, held = line + "".join(text for _, text in held), []
         yield from [(number, line), *held]
@@ -90,7 +89,7 @@ def read(
         head, dialect, width, numbers = sniff_head(path, lines, limits)
         start = _first_row([uncommented(line) for _, line in head], dialect, width, numbers, known)
         rows = _rows(path, chain(head[start:], lines), dialect, width, every_row)
-        columns, faults = _columns(path, rows, dialect, width, limits, (identifiers, every_row))
+        columns, faults = _columns(path, rows, dialect, width, limits, identifiers, every_row)
     # Separators at the end of every row leave empty last columns.
     spare = 0
     for cell in reversed(dialect.row(head[start][1], width)[1:]):
@@ -249,13 +248,14 @@ def _columns(
     dialect: Dialect,
     width: int,
     limits: Limits,
-    care: tuple[bool, bool],
+    identifiers: bool,
+    exact: bool,
 ) -> tuple[list[Array], dict[int, str]]:
     """The columns, and for each one of text the first cell that is no number, as a message."""
     chunks, places, total = [], [], 0
     while chunk := list(islice(rows, _CHUNK_CELLS // width + 1)):
         limits.check(path, total := total + len(chunk), width)
-        chunks.append(_chunk(path, chunk, dialect, width, *care))
+        chunks.append(_chunk(path, chunk, dialect, width, identifiers, exact))
         places.append(np.array([number for number, _ in chunk]))
     columns, faults = list(np.concatenate([block for block, _ in chunks]).T), {}
     mark = "," if dialect.decimal_comma else "."
