@@ -169,6 +169,19 @@ def test_a_frame_that_pytables_wrote(tmp_path):
     ]
 
 
+@pytest.mark.parametrize("name", ["host", "host.name"])
+def test_a_column_that_cannot_be_read_is_left_out_with_a_warning(tmp_path, name):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        frame = file.create_group("galaxies")
+        frame.attrs.update(pandas_type=np.bytes_("frame"), nblocks=2)
+        frame.update(axis0=np.array([*PLACES, name], "S"), axis1=np.arange(3))
+        frame["block0_items"] = np.array(list(PLACES), "S")
+        frame["block0_values"] = np.transpose(list(PLACES.values()))
+        frame.update(block1_items=np.array([name], "S"), block1_values=np.array([b"pickled"]))
+    with pytest.warns(InputWarning, match=f"Column {name} of .* is left out of the output"):
+        assert cells(through(path, tmp_path / "b.csv"))[0] == list(PLACES)
+
+
 @pytest.mark.parametrize("order", [[0, 1, 2], [2, 0, 1]])
 def test_two_tables_are_paired_by_row_only_if_their_names_agree(tmp_path, order):
     names = np.array(["a", "b", "c"])

@@ -205,10 +205,11 @@ def beside(table: Table, results: Mapping[str, Any]) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for own in (*source.index, *(column.own for column in every(table))):
         view, place = ColumnView(table, own), own.rpartition(".")[0]
-        if own in source.unread or place in source.coordinates:
-            if own in source.unread:
-                warn(f"{source.unread[own]} It is left out of the output.")
-            columns |= {place: source.coordinates[place]} if place else {}
+        if own in source.unread:
+            warn(f"{source.unread[own]} It is left out of the output.")
+            continue
+        if place in source.coordinates:
+            columns[place] = source.coordinates[place]
             continue
         name = own if source.named and source.headings.get(own, own) else f"column_{view.number}"
         while normalized(without_unit(name)) in taken or name in columns:
